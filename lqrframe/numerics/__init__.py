@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: Stein and Riccati equations, modes, sampling and regression."""

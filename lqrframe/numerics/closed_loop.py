@@ -1,0 +1,44 @@
+"""The cost-to-go and Gramian of a gain, to known accuracy. Every result is judged on these."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqrframe.numerics.extended import refine_stein
+from lqrframe.numerics.linalg import Array, spectral_radius
+from lqrframe.numerics.stein import SteinSolution, UnstableError, solve_stein
+from lqrframe.numerics.system import System, natural_units
+
+ACCURATE = 1e-9
+
+
+def cost_to_go(system: System, K: Array) -> SteinSolution:
+    """`X = A_c' X A_c + T'ΛT`. Raises `UnstableError` unless `K` stabilizes the system."""
+    units = natural_units(system)
+    solution = _solve(units.system_in(system), units.gain_in(K), None)
+    return replace(solution, X=units.divide(solution.X))
+
+
+def gramian(system: System, K: Array, Z: Array) -> Array:
+    """`Σ = A_c Σ A_c' + Z`. Raises `UnstableError` unless `K` stabilizes the system."""
+    units = natural_units(system)
+    Z = units.divide(Z)
+    size = 2.0 ** np.frexp(Z.max())[1]
+    return units.multiply(size * _solve(units.system_in(system), units.gain_in(K), Z / size).X)
+
+
+def _solve(system: System, K: Array, Z: Array | None) -> SteinSolution:
+    with np.errstate(all="ignore"):
+        loop, rough = system.loop(K), None
+        try:
+            rough = solve_stein(loop, system.stage_cost(K)) if Z is None else solve_stein(loop.T, Z)
+        except UnstableError:
+            # Rounding can blow up the squares of a stable loop that is far from normal.
+            if not (np.isfinite(loop).all() and spectral_radius(loop) < 1.01):
+                raise
+        if rough is not None and rough.error <= ACCURATE:
+            return rough
+        solution = refine_stein(system, K, Z, rough) or rough
+    if solution is None or not np.isfinite(solution.X).all():
+        raise UnstableError
+    return solution

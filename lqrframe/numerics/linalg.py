@@ -1,0 +1,119 @@
+"""Small matrix helpers.
+
+Loops use NumPy's LAPACK alone. SciPy ships a second threaded BLAS, and alternating between the two
+makes their threads fight for the cores.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+
+
+def symmetric(M: Array) -> Array:
+    """The symmetric part of `M`."""
+    return (M + M.T) * 0.5
+
+
+def inner(M: Array, W: Array) -> float:
+    """The trace of `M'W`."""
+    return float(np.vdot(M, W))
+
+
+def norm(M: Array) -> float:
+    """The Frobenius norm of a real array."""
+    return float(inner(M, M) ** 0.5)
+
+
+def relative(change: Array, value: Array) -> float:
+    """The norm of `change` over that of `value`; zero if nothing changed."""
+    return norm(change) / max(norm(value), 1e-150)
+
+
+def spectral_radius(M: Array) -> float:
+    """The largest modulus of an eigenvalue."""
+    return float(np.abs(np.linalg.eigvals(M)).max())
+
+
+def nonzero(scale: Array) -> Array:
+    """`scale` with ones for its zeros, so that it can divide."""
+    return np.where(scale > 0, scale, 1.0)
+
+
+def unit_diagonal(M: Array) -> tuple[Array, Array]:
+    """A symmetric matrix rid of its units, and the scale that was divided out on each side."""
+    scale = nonzero(np.sqrt(np.abs(M.diagonal())))
+    return M / scale / scale[:, None], scale
+
+
+def is_definite(M: Array, margin: float = 0.0) -> bool:
+    """Whether `M` is still positive definite after losing `margin` of its diagonal."""
+    try:
+        np.linalg.cholesky(M - np.diag(margin * M.diagonal()) if margin else M)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def damped_inverse(M: Array) -> Array:
+    """A positive definite inverse of a symmetric matrix that may be singular, in any units."""
+    scaled, scale = unit_diagonal(M)
+    values, vectors = np.linalg.eigh(scaled)
+    factor = vectors / scale[:, None] / np.sqrt(np.maximum(np.abs(values), 1e-13))
+    inverse: Array = factor @ factor.T
+    return inverse
+
+
+def equilibrate(size: Array) -> tuple[Array, Array]:
+    """Divisors of rows and columns that bring the largest entry of each near one."""
+    rows, columns = np.ones(size.shape[0]), np.ones(size.shape[1])
+    for _ in range(8):
+        scaled = size / rows[:, None] / columns
+        rows = rows * np.sqrt(nonzero(scaled.max(axis=1)))
+        columns = columns * np.sqrt(nonzero(scaled.max(axis=0)))
+    return rows, columns
+
+
+def equal_rows(mask: Array) -> list[tuple[Array, Array]]:
+    """The rows that share each pattern of a mask, with the columns that the pattern frees."""
+    groups: dict[bytes, list[int]] = {}
+    for index, row in enumerate(mask):
+        if row.any():
+            groups.setdefault(row.tobytes(), []).append(index)
+    return [(np.array(rows), np.flatnonzero(mask[rows[0]])) for rows in groups.values()]
+
+
+def conjugate_gradient(
+    product: Callable[[Array], Array],
+    target: Array,
+    precondition: Callable[[Array], Array],
+    *,
+    tolerance: float,
+    max_iter: int,
+) -> Array:
+    """Solve `product(x) = target` to a relative `tolerance`, as far as curvature stays positive.
+
+    Wherever it stops, `x` has a positive inner product with `target`.
+    """
+    x, residual = np.zeros_like(target), target
+    direction = precondition(residual)
+    size = first = inner(residual, direction)
+    for _ in range(max_iter):
+        if not size > tolerance**2 * first:
+            break
+        image = product(direction)
+        curvature = inner(direction, image)
+        if not curvature > 0:
+            # Downhill with no bottom in sight: go as far as the curvature's size suggests.
+            return x + direction * (size / -curvature if curvature < 0 else 1.0)
+        x = x + size / curvature * direction
+        residual = residual - size / curvature * image
+        smoothed = precondition(residual)
+        size, before = inner(residual, smoothed), size
+        direction = smoothed + size / before * direction
+    return x
