@@ -1,0 +1,1 @@
+"""What the user states: plants, costs, constraints and problems, as immutable values."""

@@ -1,0 +1,173 @@
+"""The quadratic cost."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.model.inputs import (
+    as_array,
+    as_matrix,
+    as_positive,
+    as_square,
+    as_vector,
+    as_weight,
+    expand_weight,
+    is_semidefinite,
+    read_only,
+)
+from lqrframe.model.value import Value
+from lqrframe.numerics.linalg import Array, symmetric
+from lqrframe.numerics.sampling import sample_weights
+
+_IF_MEANT = "Correct it, or pass allow_indefinite=True if that is meant."
+
+
+class Cost(Value):
+    """The cost `Σ αᵏ (x'Qx + u'Ru + 2x'Nu)`.
+
+    Parameters
+    ----------
+    Q, R : array_like
+        Symmetric weights. A number is a multiple of the identity and a vector is a diagonal.
+        `R` may be singular. In a problem, ``problem.cost`` holds all three as full matrices.
+    N : array_like, optional
+        The cross term, states × inputs.
+    discount : float, default 1
+        `α`, above 0 and at most 1.
+    allow_indefinite : bool, default False
+        Accept weights under which some `x` and `u` cost less than nothing.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.Cost(Q=[10, 1], R=0.1).replace(discount=0.9).discount
+    0.9
+    """
+
+    Q: Array
+    R: Array
+    N: Array
+    discount: float
+    allow_indefinite: bool
+
+    def __init__(
+        self,
+        Q: ArrayLike,
+        R: ArrayLike,
+        N: ArrayLike | None = None,
+        discount: float = 1,
+        allow_indefinite: bool = False,
+    ) -> None:
+        Q, R, discount = as_weight(Q, "Q"), as_weight(R, "R"), as_positive(discount, "discount")
+        N = None if N is None else as_array(N, "N")
+        if discount > 1:
+            raise InvalidProblemError(f"discount must be at most 1, but is {discount}.")
+        self._keep(Q=Q, R=R, N=N, discount=discount, allow_indefinite=bool(allow_indefinite))
+        for name, weight in () if allow_indefinite else (("Q", Q), ("R", R)):
+            if not is_semidefinite(weight):
+                lowest = np.linalg.eigvalsh(weight)[0] if weight.ndim == 2 else weight.min()
+                raise InvalidProblemError(
+                    f"{name} must be positive semidefinite, but has the eigenvalue {lowest:.4g}. "
+                    + _IF_MEANT
+                )
+        if N is None:
+            self._set(N=read_only(np.zeros(())))
+        elif N.ndim == 2 and N.any():
+            self._check_cross_term(Q, R, N)
+
+    def _check_cross_term(self, Q: Array, R: Array, N: Array) -> None:
+        n, m = len(Q) if Q.ndim else len(N), len(R) if R.ndim else N.shape[1]
+        N = as_matrix(N, "N", n, m)
+        Q, R = expand_weight(Q, "Q", n, "states"), expand_weight(R, "R", m, "inputs")
+        if not (self.allow_indefinite or is_semidefinite(np.block([[Q, N], [N.T, R]]), split=n)):
+            raise InvalidProblemError(
+                "N is too large for Q and R: [[Q, N], [N', R]] must be positive semidefinite. "
+                + _IF_MEANT
+            )
+
+    def _sized(self, n: int, m: int) -> "Cost":
+        """This cost with full matrices. What was checked already is not checked again."""
+        Q, R = expand_weight(self.Q, "Q", n, "states"), expand_weight(self.R, "R", m, "inputs")
+        absent = self.N.size == 1 and not self.N.any()
+        N = read_only(np.zeros((n, m))) if absent else as_matrix(self.N, "N", n, m)
+        if self.N.ndim < 2 and not absent:
+            self._check_cross_term(Q, R, N)
+        sized = object.__new__(Cost)
+        sized._keep(**{**self._arguments, "Q": Q, "R": R, "N": N})
+        return sized
+
+    @classmethod
+    def from_limits(cls, states: ArrayLike, inputs: ArrayLike, discount: float = 1) -> "Cost":
+        """Bryson's rule: weigh each signal by one over the square of its largest acceptable value.
+
+        A limit of `inf` leaves that signal unweighted.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> lq.Cost.from_limits(states=[0.5, float("inf")], inputs=10).Q
+        array([[4., 0.],
+               [0., 0.]])
+        """
+        weights = []
+        for name, given in (("states", states), ("inputs", inputs)):
+            limits = as_vector(given, name, finite=False)
+            if limits.min() <= 0:
+                raise InvalidProblemError(f"{name} must be positive, but holds {limits.min():g}.")
+            weights.append(np.diag(1 / limits**2))
+        return cls(weights[0], weights[1], discount=discount)
+
+    @classmethod
+    def from_outputs(
+        cls,
+        C: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        D: ArrayLike | None = None,
+        discount: float = 1,
+    ) -> "Cost":
+        """The cost `y'Qy + u'Ru` on the outputs `y = Cx + Du`.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> lq.Cost.from_outputs(C=[1, -1], Q=2, R=0.1).Q
+        array([[ 2., -2.],
+               [-2.,  2.]])
+        """
+        given, C = cls(Q, R, discount=discount), as_matrix(C, "C")
+        Q = expand_weight(given.Q, "Q", len(C), "outputs")
+        if D is None or (np.ndim(D) == 0 and D == 0):
+            return given.replace(Q=symmetric(C.T @ Q @ C))
+        D = as_matrix(D, "D", rows=len(C))
+        R = expand_weight(given.R, "R", D.shape[1], "inputs")
+        return given.replace(Q=symmetric(C.T @ Q @ C), R=symmetric(R + D.T @ Q @ D), N=C.T @ Q @ D)
+
+    @classmethod
+    def from_continuous(
+        cls,
+        A: ArrayLike,
+        B: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        dt: float,
+        N: ArrayLike | None = None,
+    ) -> "Cost":
+        """The exact sampled form of `∫ x'Qx + u'Ru + 2x'Nu dt`, as in MATLAB's `lqrd`.
+
+        `A` and `B` are the continuous plant's, whose input is held for each period `dt`.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> lq.Cost.from_continuous(A=0, B=1, Q=1, R=0, dt=1).N
+        array([[0.5]])
+        """
+        A = as_square(A, "A")
+        B, dt = as_matrix(B, "B", rows=len(A)), as_positive(dt, "dt")
+        n, rate = len(A), cls(Q, R, N)._sized(*B.shape)
+        with np.errstate(all="ignore"):
+            weights = sample_weights(A, B, np.block([[rate.Q, rate.N], [rate.N.T, rate.R]]), dt)
+        if not np.isfinite(weights).all():
+            raise InvalidProblemError(f"The cost overflows within dt={dt:g}. Sample it faster.")
+        return cls(weights[:n, :n], weights[n:, n:], weights[:n, n:])

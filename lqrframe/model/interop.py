@@ -1,0 +1,62 @@
+"""To and from python-control, which is imported on first use as that takes over a second."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.numerics.linalg import Array
+
+
+def read_system(sys: Any) -> tuple[dict[str, Any], float | bool | None]:
+    """The arguments of a `Plant` for a python-control system, and that system's own `dt`."""
+    import control
+
+    if not isinstance(sys, control.StateSpace | control.TransferFunction):
+        raise InvalidProblemError(
+            "sys must be a python-control StateSpace or TransferFunction, "
+            f"but is a {type(sys).__name__}. Linearize a nonlinear system first."
+        )
+    if isinstance(sys, control.TransferFunction):
+        try:
+            sys = control.ss(sys)
+        except (ValueError, NotImplementedError) as error:
+            raise InvalidProblemError(f"sys has no state-space form: {error}") from None
+    arguments = {"A": sys.A, "B": sys.B, "C": None if sys.D.any() or not sys.C.size else sys.C}
+    for key, labels, letter, count in (
+        ("states", sys.state_labels, "x", sys.nstates),
+        ("inputs", sys.input_labels, "u", sys.ninputs),
+    ):
+        # python-control merges duplicate names, which leaves too few of them.
+        if len(labels) == count and labels != [f"{letter}[{i}]" for i in range(count)]:
+            arguments[key] = labels
+    return arguments, sys.dt
+
+
+def state_space(
+    A: Array,
+    B: Array,
+    C: Array,
+    D: Array,
+    dt: float | None,
+    states: Sequence[str],
+    inputs: Sequence[str],
+    outputs: Sequence[str] | None,
+) -> Any:
+    """A discrete `control.StateSpace` with names."""
+    import control
+
+    names = {"states": _labels(states), "inputs": _labels(inputs)}
+    if outputs is not None:
+        names["outputs"] = _labels(outputs)
+    return control.ss(A, B, C, D, True if dt is None else dt, **names)
+
+
+def _labels(names: Sequence[str]) -> list[str]:
+    """python-control refuses a dot in a signal's name, and merges names that are equal."""
+    labels: list[str] = []
+    for name in names:
+        label = name.replace(".", "_")
+        while label != name and (label in names or label in labels):
+            label += "_"
+        labels.append(label)
+    return labels

@@ -1,0 +1,159 @@
+"""A plant known only by a log of its states and inputs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.model.inputs import as_array, as_period, as_signal_names, check_size, shape_of
+from lqrframe.model.table import read_table
+from lqrframe.model.value import Value
+from lqrframe.numerics.linalg import Array
+
+
+class Trajectories(Value):
+    """A logged experiment, recorded under any controller, as deviations from an equilibrium.
+
+    Parameters
+    ----------
+    states, inputs : array_like or list of array_like
+        One run, with time along the rows, or a list of runs. The input in row `k` takes the state
+        in row `k` to the next, so the last row of inputs may be absent.
+    dt : float, optional
+        The sampling period, for time axes and python-control systems.
+    state_names, input_names : sequence of str, optional
+
+    Attributes
+    ----------
+    states, inputs : tuple of ndarray
+        One array per run. The inputs have one row fewer than the states.
+    n_states, n_inputs, n_samples : int
+        A sample is one step from a state to the next.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> log = lq.Trajectories(states=[[1.0], [2.5], [4.0]], inputs=[[0.5], [-1.0]])
+    >>> log.n_samples
+    2
+    """
+
+    states: tuple[Array, ...]
+    inputs: tuple[Array, ...]
+    dt: float | None
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    n_states: int
+    n_inputs: int
+    n_samples: int
+
+    def __init__(
+        self,
+        states: Any,
+        inputs: Any,
+        dt: float | None = None,
+        state_names: Sequence[str] | None = None,
+        input_names: Sequence[str] | None = None,
+    ) -> None:
+        if not _is_many(states):
+            runs = [_as_run(states, inputs, "")]
+        elif not hasattr(inputs, "__len__") or len(inputs) != len(states):
+            raise InvalidProblemError(
+                f"states is a list of {len(states)} runs, so inputs must be a list of as many."
+            )
+        else:
+            runs = [_as_run(states[i], inputs[i], f"[{i}]") for i in range(len(states))]
+        n, m = (signals.shape[1] for signals in runs[0])
+        for i, (x, u) in enumerate(runs):
+            if (x.shape[1], u.shape[1]) != (n, m):
+                raise InvalidProblemError(
+                    f"states[{i}] and inputs[{i}] have {x.shape[1]} and {u.shape[1]} columns, "
+                    f"but the first run has {n} and {m}. Every run needs the same signals."
+                )
+        x_names, u_names = as_signal_names(state_names, input_names, n, m)
+        self._keep(
+            states=tuple(x for x, _ in runs),
+            inputs=tuple(u for _, u in runs),
+            dt=as_period(dt),
+            state_names=None if state_names is None else x_names,
+            input_names=None if input_names is None else u_names,
+        )
+        self._set(state_names=x_names, input_names=u_names, n_states=n, n_inputs=m)
+        self._set(n_samples=sum(len(u) for u in self.inputs))
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Any,
+        states: Sequence[str],
+        inputs: Sequence[str],
+        run: str | None = None,
+        time: str | None = None,
+        *,
+        split_at_gaps: bool = False,
+    ) -> "Trajectories":
+        """Pick a log out of a table by column names.
+
+        Parameters
+        ----------
+        table : pandas.DataFrame or dict of columns
+        states, inputs : list of str
+            The columns to use. They also become the signals' names.
+        run : str, optional
+            A column that says which run each row belongs to.
+        time : str, optional
+            A column of numbers or time stamps. Its steps must be even to 5%, and give `dt`.
+        split_at_gaps : bool, default False
+            Start a new run after a jump in time or a row with an empty cell, instead of raising.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> table = {"t": [0, 0.5, 1], "level": [1, 2, 2.5], "valve": [1, 0, 1]}
+        >>> log = lq.Trajectories.from_table(table, ["level"], ["valve"], time="t")
+        >>> log.dt, log.state_names
+        (0.5, ('level',))
+        """
+        return cls(*read_table(table, states, inputs, run, time, split_at_gaps))
+
+
+def _is_many(states: Any) -> bool:
+    if not isinstance(states, list | tuple):
+        return getattr(states, "ndim", 0) == 3
+    first = states[0] if states else None
+    if isinstance(first, list | tuple):
+        return bool(first) and hasattr(first[0], "__len__")
+    return getattr(first, "ndim", 0) == 2
+
+
+def _as_run(states: Any, inputs: Any, which: str) -> tuple[Array, Array]:
+    x, u = _as_signals(states, f"states{which}"), _as_signals(inputs, f"inputs{which}")
+    if len(x) - len(u) not in (0, 1) or len(x) < 2:
+        turned = any(a - b in (0, 1) and a > 1 for a in x.shape for b in u.shape if b > 1)
+        raise InvalidProblemError(
+            f"states{which} is {shape_of(x)} and inputs{which} is {shape_of(u)}. Rows are time: "
+            "states needs two or more, and inputs as many or one fewer."
+            + " One or both look transposed: transpose them."
+            * turned
+        )
+    if x.shape[1] > len(x) and x.shape[1] - u.shape[1] in (0, 1) and x.shape[1] > 10 * len(x):
+        raise InvalidProblemError(
+            f"states{which} is {shape_of(x)} and inputs{which} is {shape_of(u)}, which look "
+            "transposed. Rows are time and columns are signals: transpose them."
+        )
+    return x, u[: len(x) - 1]
+
+
+def _as_signals(value: Any, name: str) -> Array:
+    shape = getattr(value, "shape", ())
+    if len(shape) == 2 and shape[1] > shape[0]:
+        try:
+            check_size(shape[1], name)
+        except InvalidProblemError:
+            raise InvalidProblemError(
+                f"{name} has {shape[1]:,} columns and looks transposed. Rows are time and "
+                "columns are signals: transpose it."
+            ) from None
+    signals = as_array(value, name, tall=True)
+    return signals if signals.ndim == 2 else signals.reshape(-1, 1)

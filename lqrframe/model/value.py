@@ -1,0 +1,71 @@
+"""The base of everything that is validated once and never changed."""
+
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from lqrframe.errors import InvalidProblemError
+
+
+class Value:
+    """Immutable, comparable and picklable, all by way of the constructor's arguments."""
+
+    _arguments: dict[str, Any]
+
+    def _keep(self, **arguments: object) -> None:
+        """Store the validated arguments, each also as an attribute."""
+        self._set(_arguments=arguments, **arguments)
+
+    def _set(self, **attributes: object) -> None:
+        vars(self).update(attributes)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some constructor arguments changed, validated like a new one."""
+        if unknown := sorted(changes.keys() - self._arguments.keys()):
+            raise InvalidProblemError(
+                f"{type(self).__name__} has no argument {unknown[0]!r}. "
+                f"Its arguments are {', '.join(self._arguments)}."
+            )
+        return type(self)(**{**self._arguments, **changes})
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        self.__delattr__(name)
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable. Use .replace({name}=...).")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle then holds public arguments only, and its arrays come back read-only.
+        return type(self), tuple(self._arguments.values())
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and _same(self._arguments, other._arguments)
+
+    def __hash__(self) -> int:
+        shapes = (v.shape for v in self._arguments.values() if isinstance(v, np.ndarray))
+        return hash((type(self), *shapes))
+
+    def __repr__(self) -> str:
+        given = (f"{k}={_brief(v)}" for k, v in self._arguments.items() if v is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    return bool(one == other)
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        small = value.size <= 16
+        return repr(value.tolist()) if small else f"<{'×'.join(map(str, value.shape))} array>"
+    if isinstance(value, tuple) and len(value) > 8:
+        return f"<{len(value)} items>"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_brief, value))}]"
+    return repr(value)
