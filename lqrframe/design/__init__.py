@@ -1,0 +1,1 @@
+"""Designers, the verification of what they propose, and results."""

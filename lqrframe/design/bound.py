@@ -1,0 +1,31 @@
+"""A cost that no feasible gain can beat."""
+
+import numpy as np
+
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.linalg import Array, inner, is_definite
+from lqrframe.numerics.riccati import NoSolutionError, RiccatiSolution, solve_riccati
+from lqrframe.numerics.system import System
+
+
+def optimal_cost(problem: DesignProblem, system: System, solution: RiccatiSolution) -> float:
+    """The least cost without constraints, less what the solution's error leaves in doubt."""
+    if problem.cost.allow_indefinite and not is_definite(system.gain_equation(solution.X)[0]):
+        return -np.inf  # a saddle point
+    cost = inner(problem.Z, solution.X)
+    return cost if solution.error <= 1e-9 else cost - solution.error * abs(cost)
+
+
+def dual_bound(problem: DesignProblem, system: System, multipliers: Array | None) -> float:
+    """`d(λ)`, which for no multipliers is the unconstrained optimum."""
+    owed = 0.0
+    if multipliers is not None and problem.energy is not None:
+        system = system.with_added_weights(multipliers)
+        owed = inner(multipliers[multipliers > 0], problem.energy.limits[multipliers > 0])
+    # Where no gain attains the infimum, a trace of discount gives a bound just below it.
+    for factor in (1,) if problem.cost.allow_indefinite else (1, 1 - 1e-9):
+        try:
+            return optimal_cost(problem, system, solve_riccati(system.shrunk(factor), 1e-9)) - owed
+        except NoSolutionError:
+            continue
+    return -np.inf if problem.cost.allow_indefinite else 0.0

@@ -1,0 +1,173 @@
+"""The base class of design methods, and the list of those installed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from lqrframe.design import diagnosis
+from lqrframe.design.discovery import discover
+from lqrframe.design.monitor import Callback, Monitor
+from lqrframe.design.proposal import Proposal
+from lqrframe.design.result import DesignResult
+from lqrframe.design.verification import require_problem, verify
+from lqrframe.errors import DesignFailedError, LQRError, UnsupportedProblemError, warn
+from lqrframe.model.constraint import Constraint
+from lqrframe.model.plant import Plant
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.riccati import NoSolutionError
+
+
+class Designer(ABC):
+    """Base class of design methods. A designer proposes a gain, and the framework verifies it.
+
+    Override `propose`, and take options as constructor keywords.
+
+    Attributes
+    ----------
+    accepts : tuple of type
+        The constraint classes that it honours. A problem with any other is refused.
+    needs_model : bool
+        If False it works from a `Simulator` or `Trajectories`, and is shown a `Plant` only as
+        its simulator.
+    priority : float or None
+        `solve` chooses the designer of highest priority that fits. None is never chosen.
+    minimizes_cost : bool
+        If False, `check_designer` does not expect the optimum of it.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> class Deadbeat(lq.Designer):
+    ...     def propose(self, problem, monitor):
+    ...         return lq.Proposal([[1, 2]])
+    >>> result = Deadbeat().design(lq.examples.double_integrator())
+    >>> print(result.status, round(result.gap, 3))
+    feasible 0.172
+    """
+
+    accepts: ClassVar[tuple[type[Constraint], ...]] = ()
+    needs_model: ClassVar[bool] = True
+    priority: ClassVar[float | None] = None
+    minimizes_cost: ClassVar[bool] = True
+
+    @abstractmethod
+    def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
+        """Return a gain for `u = -Kx`, or raise `DesignFailedError`.
+
+        Call ``monitor.record`` once per iteration, and stop when ``monitor.should_stop``.
+        Change neither the problem nor `self`.
+        """
+
+    def objection(self, problem: DesignProblem) -> str | None:
+        """Return a reason not to take the problem, or None.
+
+        It is asked only about problems that `accepts` and `needs_model` allow.
+        """
+        return None
+
+    def design(
+        self,
+        problem: DesignProblem,
+        *,
+        progress: bool | None = None,
+        time_limit: float | None = None,
+        callback: Callback | None = None,
+    ) -> DesignResult:
+        """Propose a gain and verify it. The arguments are those of `solve`."""
+        require_problem(problem)
+        name = type(self).__name__
+        monitor = Monitor(name, progress=progress, time_limit=time_limit, callback=callback)
+        if reason := refusal(self, problem):
+            able = [other for other, _ in fitting_designers(problem)]
+            remedy = f"Use {' or '.join(able)}." if able else "No installed designer can."
+            raise UnsupportedProblemError(f"{name} cannot take this problem: {reason}. {remedy}")
+        try:
+            return verify(problem, _propose(self, problem, monitor), name, monitor)
+        finally:
+            monitor._progress.close()
+
+    def __repr__(self) -> str:
+        options = (f"{k}={v!r}" for k, v in vars(self).items() if not k.startswith("_"))
+        return f"{type(self).__name__}({', '.join(options)})"
+
+
+def available_designers() -> dict[str, type[Designer]]:
+    """Return the installed designers by name, from the ``lqrframe.designers`` entry points.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.available_designers()["ARE"] is lq.ARE
+    True
+    """
+    if found := discover(Designer) or discover(Designer, refresh=True):
+        return dict(found)
+    raise LQRError(
+        "lqrframe is running from a checkout that is not installed, so the entry points that name "
+        "its designers are missing. Run `pip install -e .` in the checkout."
+    )
+
+
+def refusal(designer: Designer, problem: DesignProblem) -> str | None:
+    """Why the designer cannot take the problem. A subclass cannot override this."""
+    if designer.needs_model and not isinstance(problem.plant, Plant):
+        return f"it needs the matrices of a Plant, not a {type(problem.plant).__name__}"
+    for constraint in problem.constraints:
+        if not isinstance(constraint, designer.accepts):
+            return f"it does not honour a constraint of the kind {type(constraint).__name__}"
+    reason = designer.objection(_as_shown(designer, problem))
+    return reason.rstrip(".") if reason else None
+
+
+def fitting_designers(
+    problem: DesignProblem, *, automatic: bool = False
+) -> Iterator[tuple[str, Designer]]:
+    """The installed designers that take the problem with default options, by falling priority."""
+    kinds = [
+        (n, k) for n, k in discover(Designer).items() if not automatic or k.priority is not None
+    ]
+    for name, kind in sorted(kinds, key=lambda entry: -_rank(entry[1])):
+        try:
+            designer = kind()
+            fits = refusal(designer, problem) is None
+        except Exception as error:  # a faulty plugin must not stand in the way of the others
+            if automatic:
+                warn(f"The designer {name!r} is passed over: it raised {error!r}.")
+            continue
+        if fits:
+            yield name, designer
+
+
+def _rank(kind: type[Designer]) -> float:
+    return kind.priority if isinstance(kind.priority, int | float) else -np.inf
+
+
+def _as_shown(designer: Designer, problem: DesignProblem) -> DesignProblem:
+    if designer.needs_model or not isinstance(problem.plant, Plant):
+        return problem
+    return problem.replace(plant=problem.plant.simulator())
+
+
+def _propose(designer: Designer, problem: DesignProblem, monitor: Monitor) -> Proposal:
+    """Run the designer. If it fails and there is a model, look for a reason that is a proof."""
+    try:
+        return designer.propose(_as_shown(designer, problem), monitor)
+    except NoSolutionError as error:
+        raise diagnosis.explain(error, problem) from None
+    except (DesignFailedError, np.linalg.LinAlgError) as error:
+        if not isinstance(problem.plant, Plant):
+            raise
+        failure = error
+    system = diagnosis.system_of(problem)
+    diagnosis.require_stabilizable(problem, system)
+    diagnosis.require_movable_modes(problem, system)
+    diagnosis.require_optimum(problem, system, None)
+    if not monitor.should_stop:
+        diagnosis.require_compatible_limits(problem, system)
+    if isinstance(failure, DesignFailedError):
+        raise failure
+    raise DesignFailedError(
+        f"{type(designer).__name__} broke down numerically ({failure}). Try another designer."
+    ) from failure

@@ -1,0 +1,156 @@
+"""Why a problem has no gain, in the user's own names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lqrframe.errors import (
+    DesignFailedError,
+    InfeasibleError,
+    InvalidProblemError,
+    LQRError,
+    NoOptimumError,
+    NotStabilizableError,
+)
+from lqrframe.model.inputs import listing
+from lqrframe.model.plant import Plant
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics import modes
+from lqrframe.numerics.dual import DualOutcome, maximize_dual
+from lqrframe.numerics.linalg import Array, is_definite
+from lqrframe.numerics.riccati import NoSolutionError
+from lqrframe.numerics.system import System, natural_units
+
+
+def system_of(problem: DesignProblem, transition: Array | None = None) -> System:
+    """The problem's matrices with the discount absorbed. Without a model, pass `[A B]`."""
+    cost, plant, n = problem.cost, problem.plant, problem.n_states
+    if transition is None:
+        assert isinstance(plant, Plant)
+        A, B = plant.A, plant.B
+    else:
+        A, B = transition[:, :n], transition[:, n:]
+    return System(A, B, cost.Q, cost.R, cost.N).shrunk(cost.discount**0.5)
+
+
+def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
+    """The error that a user gets when the Riccati equation has no stabilizing solution."""
+    if error.mode is None and error.obstacle == "unbounded":
+        return NoOptimumError(
+            "With these indefinite weights the Riccati equation has no stabilizing solution, so "
+            "no gain attains a lowest cost. Raise Q or R."
+        )
+    if error.mode is None:
+        return DesignFailedError(
+            "No stabilizing Riccati solution was found, although no mode is unreachable or "
+            "unweighted to within rounding. The problem is too close to one of those: reduce the "
+            "model, sample it more slowly, or bring the weights closer in size."
+        )
+    mode, n = error.mode, problem.n_states
+    if error.obstacle == "unreachable":
+        return NotStabilizableError(
+            f"No input reaches {_describe(mode, problem)}, and it does not decay by itself. "
+            "Add or move an actuator, or leave that mode out of the model."
+        )
+    if error.obstacle == "undecided":
+        return InvalidProblemError(
+            f"R leaves the optimal gain undecided: "
+            f"{_parts(mode.shape[n:], problem.plant.input_names)} can move in a way that costs "
+            "nothing. Give those inputs a small positive weight in R."
+        )
+    return NoOptimumError(
+        f"The cost does not see {_describe(mode, problem)}, which is on the unit circle"
+        f"{' once discounted' * (problem.cost.discount < 1)}: the more slowly a gain damps it, the "
+        "less that gain costs, so none is best. Give weight to "
+        f"{_parts(mode.shape, (*problem.plant.state_names, *problem.plant.input_names))}."
+    )
+
+
+def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> InfeasibleError:
+    """The error for energy limits that cannot be met."""
+    names = (*problem.plant.state_names, *problem.plant.input_names)
+    limits, several = listing(names[i] for i in outcome.conflict), len(outcome.conflict) > 1
+    digits = max(3, 2 - int(np.log10(outcome.excess - 1)))
+    factor = np.ceil(outcome.excess * 10**digits) / 10**digits
+    return InfeasibleError(
+        f"No stabilizing gain meets the energy limit{'s' * several} on {limits}"
+        f"{' together' * several}. Relax the limits by a factor of {factor:.{digits}f} or more."
+    )
+
+
+def require_stabilizable(problem: DesignProblem, system: System) -> None:
+    """Raise if an unstable mode is out of every input's reach."""
+    system = natural_units(system).system_in(system)
+    if mode := modes.unreachable_mode(system.A, system.B):
+        raise explain(NoSolutionError("unreachable", mode), problem)
+
+
+def require_movable_modes(problem: DesignProblem, system: System) -> None:
+    """Raise if an unstable mode stays put under every gain of the problem's structure."""
+    if problem.structure is None or problem.structure.mask is None:
+        return
+    units, mask = natural_units(system), problem.structure.mask
+    C = np.eye(problem.n_states) if problem.structure.C is None else problem.structure.C
+    C = C * units.x
+    system = units.system_in(system)
+    if mode := modes.unseen_mode(system.A, C * mask.any(axis=0)[:, None]):
+        raise InfeasibleError(
+            f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is "
+            "unseen by what may be measured, and does not decay by itself. Measure one of those "
+            "states."
+        )
+    if mode := modes.fixed_mode(system.A, system.B, C, mask):
+        raise InfeasibleError(
+            f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is a "
+            "fixed mode. Let an input that reaches it read a sensor that sees it."
+        )
+
+
+def require_compatible_limits(problem: DesignProblem, system: System) -> None:
+    """Raise if the energy limits conflict even without the other constraints."""
+    if problem.energy is None or not np.isfinite(problem.energy.limits).any():
+        return
+    try:
+        outcome = maximize_dual(system, problem.Z, problem.energy.limits)
+    except NoSolutionError:
+        return
+    if outcome.conflict:
+        raise explain_conflict(outcome, problem)
+
+
+def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> None:
+    """Raise if a mode on the unit circle is unweighted, unless a constraint holds it away.
+
+    A structure or a bound on the gain may do that, so with those it takes a gain `K` whose pole
+    has crept up to the mode.
+    """
+    if is_definite(system.weights, margin=1e-8):
+        return
+    scaled = natural_units(system).system_in(system)
+    if problem.energy is not None:
+        scaled = scaled.with_added_weights(np.isfinite(problem.energy.limits) * 1.0)
+    mode = modes.unweighted_mode(scaled)
+    if mode is None or modes.idle_motion(scaled):
+        return
+    if any(constraint is not problem.energy for constraint in problem.constraints) and (
+        K is None or np.abs(np.linalg.eigvals(system.loop(K)) - mode.eigenvalue).min() > 1e-5
+    ):
+        return
+    raise explain(NoSolutionError("unweighted", mode), problem)
+
+
+def format_number(z: complex) -> str:
+    """An eigenvalue, as a conjugate pair if it is complex."""
+    if abs(z.imag) <= 1e-7 * abs(z):
+        return f"{z.real:.6g}"
+    return f"{round(z.real, 12) + 0:.6g} ± {abs(z.imag):.6g}j"
+
+
+def _describe(mode: modes.Mode, problem: DesignProblem) -> str:
+    eigenvalue = format_number(mode.eigenvalue / problem.cost.discount**0.5)
+    states = _parts(mode.shape[: problem.n_states], problem.plant.state_names)
+    return f"the mode with eigenvalue {eigenvalue}, made up of {states}"
+
+
+def _parts(shape: Array, names: Sequence[str]) -> str:
+    return listing(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()))

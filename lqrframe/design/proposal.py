@@ -1,0 +1,54 @@
+"""What a designer hands to the framework."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from lqrframe.design.estimate import Estimate
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.riccati import RiccatiSolution
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A gain that awaits verification.
+
+    Parameters
+    ----------
+    K : array_like
+        Inputs × states, for `u = -Kx`.
+    multipliers : array_like, optional
+        One per state and then per input, for the energy limits, and zero where there is none.
+        The framework turns them into a tighter lower bound.
+    converged : bool, default True
+        False if a limit on steps or time ended the search.
+    details : dict, optional
+        Whatever the method has to add. It becomes `result.details`.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.Proposal([[1, 2]], details={"method": "deadbeat"}).converged
+    True
+    """
+
+    K: ArrayLike
+    _: KW_ONLY
+    multipliers: ArrayLike | None = None
+    converged: bool = True
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InformedProposal(Proposal):
+    """A proposal with work that verification would otherwise repeat.
+
+    That work came from the framework's own code. It is used only for the very `problem` that it
+    was done for, since a subclass may pose a built-in designer another.
+    """
+
+    problem: DesignProblem
+    optimum: RiccatiSolution | None = None
+    estimate: Estimate | None = None

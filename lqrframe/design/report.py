@@ -1,0 +1,112 @@
+"""Short reports that read the same in a terminal and in a notebook."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from lqrframe.design.diagnosis import format_number
+from lqrframe.model.inputs import listing
+
+_MOST_ROWS, _MOST_COLUMNS = 12, 8
+
+
+@dataclass
+class Report:
+    """A title and tables of text. The first row of a table is its header, unless it is empty."""
+
+    title: str
+    tables: list[Sequence[Sequence[str]]] = field(default_factory=list)
+
+    def text(self) -> str:
+        """For a terminal."""
+        tables = [_render(table, "simple" if table[0] else "plain") for table in self.tables]
+        return "\n\n".join([self.title, *tables])
+
+    def html(self) -> str:
+        """For a notebook, with every name escaped."""
+        tables = [_render(table, "html") for table in self.tables]
+        return "\n".join([f"<p><strong>{html.escape(self.title)}</strong></p>", *tables])
+
+
+def _render(table: Sequence[Sequence[str]], style: str) -> str:
+    from tabulate import tabulate
+
+    header, *rows = table
+    # Figures line up on the right, and words on the left.
+    sides = [
+        "right" if all(map(_is_figure, cells)) else "left" for cells in zip(*rows, strict=True)
+    ]
+    return str(tabulate(rows, header, style, disable_numparse=True, colalign=sides or None))
+
+
+def _is_figure(cell: str) -> bool:
+    try:
+        float(cell.rstrip("%…") or 0)
+    except ValueError:
+        return False
+    return True
+
+
+def describe(result: Any) -> Report:
+    """The report on a `DesignResult`."""
+    title = f"{result.designer or 'Given gain'}: {result.status}"
+    report = Report(title + ", not converged" * (not result.converged))
+    report.tables += [[(), *_summary(result)], _gain_table(result)]
+    if result.checks:
+        report.tables.append(_check_table(result.checks))
+    return report
+
+
+def format_gap(gap: float) -> str:
+    """A gap as a percentage, or as a power of ten if it is tiny."""
+    return "0" if gap == 0 else f"{gap:.2%}" if 1e-4 <= abs(gap) < 1e6 else f"{gap:.1e}"
+
+
+def _summary(result: Any) -> list[tuple[str, str]]:
+    poles = listing((format_number(pole) for pole in result.poles if pole.imag >= 0), most=3)
+    verdict = "stable" if result.stable else "not stable"
+    rows = [
+        ("cost", f"{result.cost:.7g}"),
+        ("lower bound", f"{result.lower_bound:.7g} (gap {format_gap(result.gap)})"),
+        ("poles", poles),
+        ("pole radius", f"{abs(result.poles[0]):.7g} ({verdict})"),
+    ]
+    if doubt := result.uncertainty:
+        low, high = doubt.cost_interval
+        rows.insert(1, (f"{doubt.confidence:.0%} interval", f"{low:.7g} to {high:.7g}"))
+        rows.append(("stabilizes", f"{doubt.stable_share:.0%} of the plausible plants"))
+    return rows
+
+
+def _gain_table(result: Any) -> list[list[str]]:
+    plant, structure = result.problem.plant, result.problem.structure
+    corner, gain, columns = "K (u = -Kx)", result.K, plant.state_names
+    if structure is not None and structure.C is not None:
+        corner, gain = "L (u = -LCx)", result.output_gain
+        columns = [f"y[{i}]" for i in range(gain.shape[1])]
+    table = [[corner, *columns[:_MOST_COLUMNS]]]
+    for name, row in zip(plant.input_names[:_MOST_ROWS], gain, strict=False):
+        table.append([name, *(f"{entry + 0:.5g}" for entry in row[:_MOST_COLUMNS])])
+    if (hidden := gain.shape[1] - _MOST_COLUMNS) > 0:
+        table = [[*row, "…" if i else f"{hidden} more"] for i, row in enumerate(table)]
+    return _with_remainder(table, len(gain))
+
+
+def _check_table(checks: Sequence[Any]) -> list[list[str]]:
+    priced = any(check.multiplier is not None for check in checks)
+    table = [["limit", "value", "bound", "slack", *["multiplier"] * priced, ""]]
+    if len(checks) > _MOST_ROWS:  # show the tightest
+        checks = sorted(checks, key=lambda check: check.slack / (abs(check.bound) or 1))
+    for check in checks[:_MOST_ROWS]:
+        tight = check.bound != 0 and check.slack <= 1e-5 * abs(check.bound)
+        price = "" if check.multiplier is None else f"{check.multiplier:.4g}"
+        verdict = "VIOLATED" if not check.satisfied else "binding" if tight else "ok"
+        figures = f"{check.value:.6g}", f"{check.bound:.6g}", f"{check.slack:.3g}"
+        table.append([check.name, *figures, *[price] * priced, verdict])
+    return _with_remainder(table, len(checks))
+
+
+def _with_remainder(table: list[list[str]], rows: int) -> list[list[str]]:
+    hidden = rows - (len(table) - 1)
+    return table + [[f"{hidden} more", *["…"] * (len(table[0]) - 1)]] * (hidden > 0)

@@ -1,0 +1,285 @@
+"""A gain with everything that is known about it."""
+
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lqrframe.design.bound import dual_bound
+from lqrframe.design.diagnosis import system_of
+from lqrframe.design.report import Report, describe
+from lqrframe.design.uncertainty import Uncertainty
+from lqrframe.errors import InvalidProblemError
+from lqrframe.model.constraint import TOLERANCE, Check
+from lqrframe.model.inputs import as_count, as_matrix, read_only
+from lqrframe.model.interop import state_space
+from lqrframe.model.plant import Plant
+from lqrframe.model.problem import DesignProblem
+from lqrframe.model.simulator import Simulator
+from lqrframe.numerics.closed_loop import gramian
+from lqrframe.numerics.linalg import Array, inner, symmetric
+from lqrframe.numerics.system import System, lift
+
+_MAX_SIMULATED = 10**8  # numbers in a response
+
+
+class Status(StrEnum):
+    """What is known of a gain. Only `evaluate` gives the last two.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.Status.OPTIMAL == "optimal"
+    True
+    """
+
+    OPTIMAL = "optimal"  # verified, with a gap of at most 1e-6
+    FEASIBLE = "feasible"  # verified; see the gap
+    ESTIMATED = "estimated"  # judged on data, as no model was given
+    VIOLATED = "violated"  # stabilizing, but a check fails
+    UNSTABLE = "unstable"
+
+
+class Response(NamedTuple):
+    """A simulated run, with time along the rows. `inputs` has one row fewer than the others."""
+
+    time: Array
+    states: Array
+    inputs: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DesignResult:
+    """What `solve` and `evaluate` return. Print it for a report.
+
+    Every figure is computed from `K` by the framework. The costly ones are computed on first use.
+
+    Attributes
+    ----------
+    problem : DesignProblem
+    K : ndarray
+        The gain, for `u = -Kx`.
+    X : ndarray
+        Its cost-to-go.
+    designer : str or None
+        The designer's name; None from `evaluate`.
+    converged : bool
+        False if a limit on steps or time ended the search.
+    history : tuple of dict
+        One record per iteration.
+    details : dict
+        What the method has to add.
+    multipliers : ndarray or None
+        Of the energy limits, one per state and then per input.
+    uncertainty : Uncertainty or None
+        For noisy data only.
+    elapsed : float
+        Seconds taken.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> result = lq.solve(lq.examples.double_integrator())
+    >>> result.K.round(4), round(result.cost, 4), str(result.status)
+    (array([[0.5792, 1.5456]]), 5.5499, 'optimal')
+    """
+
+    problem: DesignProblem
+    K: Array
+    X: Array
+    designer: str | None = None
+    converged: bool = True
+    history: tuple[dict[str, Any], ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+    multipliers: Array | None = None
+    uncertainty: Uncertainty | None = None
+    elapsed: float = 0.0
+    _fitted: Array | None = None  # [A B] as the data give it, if there is no model
+    _free_optimum: float | None = None  # the least cost without constraints, if known already
+
+    @property
+    def F(self) -> Array:
+        """The paper's gain `-K`, for `u = Fx`."""
+        return read_only(0.0 - self.K)
+
+    @cached_property
+    def output_gain(self) -> Array:
+        """`L` where `K = LC`. It is `K` itself if the structure has no `C`."""
+        structure = self.problem.structure
+        if structure is None or structure.C is None:
+            return self.K
+        return read_only(structure._output_gain(self.K))
+
+    @cached_property
+    def cost(self) -> float:
+        """`tr(ZX)`; infinite for a gain that does not stabilize."""
+        return inner(self.problem.Z, self.X) if self._decays else np.inf
+
+    @cached_property
+    def lower_bound(self) -> float:
+        """A cost that no gain which meets the constraints can beat."""
+        bound = -np.inf
+        if self.multipliers is not None and self.multipliers.any():
+            bound = dual_bound(self.problem, self._system, self.multipliers)
+        if not _gap(self.cost, bound) <= TOLERANCE:
+            free = self._free_optimum
+            bound = max(
+                bound, dual_bound(self.problem, self._system, None) if free is None else free
+            )
+        return min(bound, self.cost) if self._is_feasible else bound
+
+    @property
+    def gap(self) -> float:
+        """`(cost - lower_bound) / cost`: at most this share of the cost could be saved."""
+        return _gap(self.cost, self.lower_bound)
+
+    @property
+    def status(self) -> Status:
+        """``"optimal"``, ``"feasible"`` or ``"estimated"``; see `Status`."""
+        if not self._is_feasible:
+            return Status.VIOLATED if self._decays else Status.UNSTABLE
+        if self._fitted is not None:
+            return Status.ESTIMATED
+        return Status.OPTIMAL if self.gap <= TOLERANCE else Status.FEASIBLE
+
+    @cached_property
+    def P(self) -> Array:
+        """The Q-function matrix: `[x; u]' P [x; u]` is the cost of applying `u`, then `K`."""
+        return read_only(self._system.q_function(self.X) if self._decays else self._infinite)
+
+    @cached_property
+    def S(self) -> Array:
+        """The Gramian `Σ αᵏ [x; u][x; u]'`. Its diagonal holds the energies."""
+        if not self._decays:
+            return read_only(self._infinite)
+        T = lift(self.K)
+        return read_only(symmetric(T @ gramian(self._system, self.K, self.problem.Z) @ T.T))
+
+    @cached_property
+    def poles(self) -> Array:
+        """The eigenvalues of `A - BK`, undiscounted, slowest first."""
+        A, B = self._dynamics
+        poles = np.linalg.eigvals(A - B @ self.K).astype(complex)
+        return read_only(poles[np.lexsort((-poles.imag, -np.abs(poles)))])
+
+    @property
+    def stable(self) -> bool:
+        """Whether every pole is inside the unit circle. A discount can make that not so."""
+        if self.problem.cost.discount == 1 or not self._decays:
+            return self._decays
+        return bool(abs(self.poles[0]) < 1 - 1e-13)
+
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        """Each limit with its value, bound and slack."""
+        return tuple(check for each in self.problem.constraints for check in each.check(self))
+
+    def simulate(self, x0: ArrayLike, steps: int) -> Response:
+        """Run the closed loop from `x0`: on the model, the simulator, or the fit to a log.
+
+        Returns
+        -------
+        time, states, inputs : ndarray
+            A named tuple with time along the rows. `inputs` has `steps` rows, the others one more.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> lq.evaluate(lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, 1)), 1.5).simulate(8, 3).states
+        array([[8.], [4.], [2.], [1.]])
+        """
+        plant, (m, n), (A, B) = self.problem.plant, self.K.shape, self._dynamics
+        x0, steps = as_matrix(x0, "x0"), as_count(steps, "steps", least=0)
+        if x0.shape not in ((1, n), (n, 1)):
+            raise InvalidProblemError(f"x0 must be a vector of {n}, but has {x0.size} entries.")
+        if steps * (n + m) > _MAX_SIMULATED:
+            raise InvalidProblemError(
+                f"steps is {steps:,}, and the limit for this plant is {_MAX_SIMULATED // (n + m):,}. "
+                "Simulate in pieces."
+            )
+        x, u = np.empty((steps + 1, n)), np.empty((steps, m))
+        x[0] = x0.ravel()
+        for k in range(steps):
+            u[k] = -self.K @ x[k]
+            x[k + 1] = plant(x[k], u[k]) if isinstance(plant, Simulator) else A @ x[k] + B @ u[k]
+        return Response(np.arange(steps + 1) * (plant.dt or 1.0), x, u)
+
+    def controller(self) -> Any:
+        """Return `u = -Kx` as a static `control.StateSpace` from the states to the inputs.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> lq.solve(lq.examples.double_integrator()).controller().input_labels
+        ['position', 'velocity']
+        """
+        plant, (m, n) = self.problem.plant, self.K.shape
+        A, B, C = np.zeros((0, 0)), np.zeros((0, n)), np.zeros((m, 0))
+        return state_space(A, B, C, self.F, plant.dt, (), plant.state_names, plant.input_names)
+
+    def closed_loop(self) -> Any:
+        """Return `x⁺ = (A - BK)x + Bv` as a `control.StateSpace` whose outputs are the states.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> loop = lq.solve(lq.examples.double_integrator()).closed_loop()
+        >>> bool(abs(loop.poles()).max() < 1)
+        True
+        """
+        plant, (A, B) = self.problem.plant, self._dynamics
+        x, u = plant.state_names, plant.input_names
+        return state_space(A - B @ self.K, B, np.eye(len(A)), 0 * B, plant.dt, x, u, x)
+
+    @property
+    def _dynamics(self) -> tuple[Array, Array]:
+        plant, n = self.problem.plant, self.problem.n_states
+        if isinstance(plant, Plant):
+            return plant.A, plant.B
+        assert self._fitted is not None
+        return self._fitted[:, :n], self._fitted[:, n:]
+
+    @cached_property
+    def _system(self) -> System:
+        return system_of(self.problem, self._fitted)
+
+    @property
+    def _decays(self) -> bool:
+        return bool(self.X[0, 0] < np.inf)
+
+    @property
+    def _is_feasible(self) -> bool:
+        return self._decays and all(check.satisfied for check in self.checks)
+
+    @property
+    def _infinite(self) -> Array:
+        return np.full((sum(self.K.shape),) * 2, np.inf)
+
+    @property
+    def _report(self) -> Report:
+        return describe(self)
+
+    def __str__(self) -> str:
+        return self._report.text()
+
+    def __repr__(self) -> str:
+        return self._report.text()
+
+    def _repr_html_(self) -> str:
+        return self._report.html()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        locked = {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in state.items()}
+        vars(self).update(locked)
+
+
+def _gap(cost: float, bound: float) -> float:
+    if not np.isfinite(cost - bound):
+        return np.inf
+    return 0.0 if cost == bound else (cost - bound) / (abs(cost) or abs(bound))
