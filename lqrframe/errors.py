@@ -14,7 +14,7 @@ class InvalidProblemError(LQRError, ValueError):
 
 
 class UnsupportedProblemError(LQRError):
-    """This designer cannot take the problem. The message names those that can."""
+    """The designer cannot take the problem. The message names those that can."""
 
 
 class InfeasibleError(LQRError):

@@ -93,7 +93,7 @@ def require_movable_modes(problem: DesignProblem, system: System) -> None:
     C = np.eye(problem.n_states) if problem.structure.C is None else problem.structure.C
     C = C * units.x
     system = units.system_in(system)
-    if mode := modes.unseen_mode(system.A, C * mask.any(axis=0)[:, None]):
+    if mode := modes.unseen_mode(system.A, C * mask.any(axis=0, keepdims=True).T):
         raise InfeasibleError(
             f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is "
             "unseen by what may be measured, and does not decay by itself. Measure one of those "
@@ -153,4 +153,4 @@ def _describe(mode: modes.Mode, problem: DesignProblem) -> str:
 
 
 def _parts(shape: Array, names: Sequence[str]) -> str:
-    return listing(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()))
+    return listing(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()).tolist())

@@ -126,7 +126,7 @@ class _Experiment:
         """The spread of repeated steps from one point."""
         v = self._random(1)[0]
         repeats = [self._call(v), self._call(v)]
-        if np.array_equal(*repeats):
+        if np.array_equal(repeats[0], repeats[1]):
             return np.zeros(self.n)
         spare = (self.max_calls - self.calls - 2 * self.width) // 4
         repeats += [self._call(v) for _ in range(min(48, spare))]
@@ -134,7 +134,7 @@ class _Experiment:
         return spread
 
     def _probe(self, probes: Array) -> None:
-        pairs = []
+        pairs: list[tuple[Array, Array]] = []
         for v in probes:
             if len(self.probes) > self.width and pairs and self.monitor.should_stop:
                 break

@@ -49,4 +49,4 @@ def require_excitation(fit: Regression, states: Sequence[str], inputs: Sequence[
 
 def _involved(weights: Array, names: Sequence[str]) -> str:
     share = np.abs(weights) / nonzero(np.abs(weights).max(initial=0))
-    return listing(names[i] for i in np.flatnonzero(share > 1e-3)) or "noise"
+    return listing(names[i] for i in np.flatnonzero(share > 1e-3).tolist()) or "noise"

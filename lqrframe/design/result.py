@@ -195,10 +195,9 @@ class DesignResult:
         x0, steps = as_matrix(x0, "x0"), as_count(steps, "steps", least=0)
         if x0.shape not in ((1, n), (n, 1)):
             raise InvalidProblemError(f"x0 must be a vector of {n}, but has {x0.size} entries.")
-        if steps * (n + m) > _MAX_SIMULATED:
+        if steps > (most := _MAX_SIMULATED // (n + m)):
             raise InvalidProblemError(
-                f"steps is {steps:,}, and the limit for this plant is {_MAX_SIMULATED // (n + m):,}. "
-                "Simulate in pieces."
+                f"steps is {steps:,}, and the limit for this plant is {most:,}. Simulate in pieces."
             )
         x, u = np.empty((steps + 1, n)), np.empty((steps, m))
         x[0] = x0.ravel()

@@ -126,13 +126,14 @@ def _judge(
             "enough, and extended precision could not be used or did not settle. A smaller or "
             "more slowly sampled model would be more accurate."
         )
+    if estimate is not None:
+        fields["uncertainty"] = bootstrap(estimate, system, problem.cost.discount, problem.Z, K)
     return DesignResult(
         problem,
         K,
         read_only(X),
-        uncertainty=estimate and bootstrap(estimate, system, problem.cost.discount, problem.Z, K),
         _fitted=fitted,
-        _free_optimum=optimum and optimal_cost(problem, system, optimum),
+        _free_optimum=optimal_cost(problem, system, optimum) if optimum else None,
         **fields,
     )
 

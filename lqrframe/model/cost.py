@@ -86,7 +86,7 @@ class Cost(Value):
             )
 
     def _sized(self, n: int, m: int) -> "Cost":
-        """This cost with full matrices. What was checked already is not checked again."""
+        """The cost with full matrices. What was checked already is not checked again."""
         Q, R = expand_weight(self.Q, "Q", n, "states"), expand_weight(self.R, "R", m, "inputs")
         absent = self.N.size == 1 and not self.N.any()
         N = read_only(np.zeros((n, m))) if absent else as_matrix(self.N, "N", n, m)

@@ -168,7 +168,8 @@ class Plant(Value):
         return Simulator(self._step, n, m, 1, self.dt, self.states, self.inputs)
 
     def _step(self, x: Array, u: Array) -> Array:
-        return self.A @ x + self.B @ u
+        following: Array = self.A @ x + self.B @ u
+        return following
 
     def with_integrators(self, C: ArrayLike | None = None) -> "Plant":
         """Append the states `z⁺ = z + Cx`, with the plant's own `C` by default.

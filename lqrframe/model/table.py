@@ -30,7 +30,7 @@ def read_table(
     runs = [np.arange(len(x))] if run is None else columns.runs(run, timed=time is not None)
     dt = None if clock is None else _period(clock, runs, time)
 
-    x_missing, u_missing = np.isnan(x).any(axis=1), np.isnan(u).any(axis=1)
+    x_missing, u_missing = (np.asarray(np.isnan(part).any(axis=1)) for part in (x, u))
     pieces = []
     for rows in runs:
         # One flag per step from a row to the next. A run's last input drives nothing.

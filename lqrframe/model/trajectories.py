@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import as_array, as_period, as_signal_names, check_size, shape_of
+from lqrframe.model.inputs import MAX_SIZE, as_array, as_period, as_signal_names, shape_of
 from lqrframe.model.table import read_table
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array
@@ -146,14 +144,11 @@ def _as_run(states: Any, inputs: Any, which: str) -> tuple[Array, Array]:
 
 
 def _as_signals(value: Any, name: str) -> Array:
-    shape = getattr(value, "shape", ())
-    if len(shape) == 2 and shape[1] > shape[0]:
-        try:
-            check_size(shape[1], name)
-        except InvalidProblemError:
-            raise InvalidProblemError(
-                f"{name} has {shape[1]:,} columns and looks transposed. Rows are time and "
-                "columns are signals: transpose it."
-            ) from None
+    shape: tuple[int, ...] = getattr(value, "shape", ())
+    if len(shape) == 2 and shape[1] > max(shape[0], MAX_SIZE):
+        raise InvalidProblemError(
+            f"{name} has {shape[1]:,} columns and looks transposed. Rows are time and columns "
+            "are signals: transpose it."
+        )
     signals = as_array(value, name, tall=True)
     return signals if signals.ndim == 2 else signals.reshape(-1, 1)

@@ -133,7 +133,7 @@ class _Point:
             lambda residual: residual / diagonal,
             tolerance=min(1e-2, max(self.violation, 1e-4)) if len(free) > 16 else 1e-8,
             max_iter=min(3 * len(free), 100),
-        )
+        ).x
 
 
 def maximize_dual(

@@ -5,7 +5,7 @@ makes their threads fight for the cores.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,8 @@ EPS = float(np.finfo(float).eps)
 
 def symmetric(M: Array) -> Array:
     """The symmetric part of `M`."""
-    return (M + M.T) * 0.5
+    mean: Array = (M + M.T) * 0.5
+    return mean
 
 
 def inner(M: Array, W: Array) -> float:
@@ -88,6 +89,15 @@ def equal_rows(mask: Array) -> list[tuple[Array, Array]]:
     return [(np.array(rows), np.flatnonzero(mask[rows[0]])) for rows in groups.values()]
 
 
+class Step(NamedTuple):
+    """Where conjugate gradients ended."""
+
+    x: Array
+    length: float  # in the preconditioner's metric
+    gain: float  # x'target - x'product(x) / 2
+    interior: bool
+
+
 def conjugate_gradient(
     product: Callable[[Array], Array],
     target: Array,
@@ -95,25 +105,35 @@ def conjugate_gradient(
     *,
     tolerance: float,
     max_iter: int,
-) -> Array:
-    """Solve `product(x) = target` to a relative `tolerance`, as far as curvature stays positive.
+    radius: float = np.inf,
+) -> Step:
+    """Solve `product(x) = target` to a relative `tolerance`, within a `radius` (Steihaug's method).
 
     Wherever it stops, `x` has a positive inner product with `target`.
     """
-    x, residual = np.zeros_like(target), target
+    x, residual, gain = np.zeros_like(target), target, 0.0
     direction = precondition(residual)
     size = first = inner(residual, direction)
+    xx, xd, dd = 0.0, 0.0, size  # products of x and direction in the preconditioner's metric
     for _ in range(max_iter):
         if not size > tolerance**2 * first:
             break
         image = product(direction)
         curvature = inner(direction, image)
-        if not curvature > 0:
-            # Downhill with no bottom in sight: go as far as the curvature's size suggests.
-            return x + direction * (size / -curvature if curvature < 0 else 1.0)
-        x = x + size / curvature * direction
-        residual = residual - size / curvature * image
+        step = size / curvature if curvature > 0 else np.inf
+        if step == np.inf or xx + step * (2 * xd + step * dd) >= radius**2:
+            if radius == np.inf:
+                break
+            step = ((xd**2 + dd * (radius**2 - xx)) ** 0.5 - xd) / dd
+            gain += step * (size - step * curvature / 2)
+            return Step(x + step * direction, radius, gain, False)
+        x, residual, gain = x + step * direction, residual - step * image, gain + step * size / 2
         smoothed = precondition(residual)
         size, before = inner(residual, smoothed), size
-        direction = smoothed + size / before * direction
-    return x
+        direction, carry = smoothed + size / before * direction, size / before
+        xx, xd, dd = (
+            xx + step * (2 * xd + step * dd),
+            carry * (xd + step * dd),
+            size + carry**2 * dd,
+        )
+    return Step(x, abs(xx) ** 0.5, gain, True)

@@ -96,7 +96,8 @@ def _mixed_eigenvalues(dynamics: Array, outputs: Array, rng: np.random.Generator
         reciprocals = np.linalg.eigvals(inverse[:n, :n])
     except np.linalg.LinAlgError:
         return np.zeros(0)
-    return shift + 1 / reciprocals[reciprocals != 0]
+    eigenvalues: Array = shift + 1 / reciprocals[reciprocals != 0]
+    return eigenvalues
 
 
 def _candidates(first: Array, second: Array, region: Region) -> Iterator[complex]:

@@ -28,7 +28,8 @@ class Regression:
         factor, samples = np.zeros((size, size)), 0
         for v, following in blocks(max(_ROWS_PER_BLOCK, 2 * size)):
             rows = np.hstack([v, np.ones((len(v), 1)), following])
-            factor, samples = np.linalg.qr(np.vstack([factor, rows]), mode="r"), samples + len(v)
+            factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
+            samples += len(v)
         return cls(factor, n + m, samples)
 
     @property
@@ -73,4 +74,5 @@ class Regression:
         ]
         # Residuals are smaller than the noise by the degrees of freedom that the fit used up.
         inflation: float = (self.samples / max(self.samples - self.width, 1)) ** 0.5
-        return np.array(pulls) * inflation
+        inflated: Array = np.array(pulls) * inflation
+        return inflated

@@ -169,7 +169,7 @@ class _Ladder:
         return best
 
     def _extended(self, start: Array, best: RiccatiSolution | None) -> RiccatiSolution | None:
-        rough = best and SteinSolution(best.X, best.error, best.residual)
+        rough = SteinSolution(best.X, best.error, best.residual) if best else None
         if best and not self._report("newton", best.X):
             return None
         # A gain that doubles call stabilizing may not be; the first start is the safer one.

@@ -31,12 +31,14 @@ class System:
 
     def loop(self, K: Array) -> Array:
         """The closed-loop matrix."""
-        return self.A - self.B @ K
+        closed: Array = self.A - self.B @ K
+        return closed
 
     def stage_cost(self, K: Array) -> Array:
         """The weight on `x` under `u = -Kx`."""
         half = K.T @ (self.R @ K * 0.5 - self.N.T)
-        return self.Q + half + half.T
+        weight: Array = self.Q + half + half.T
+        return weight
 
     def gain_equation(self, X: Array) -> tuple[Array, Array]:
         """`P₂₂` and `P₂₁`: the best gain against the cost-to-go `X` solves `P₂₂ K = P₂₁`."""

@@ -1,0 +1,96 @@
+"""Discrete-time LQR design: a gain that has been checked, or an error that says why there is none.
+
+Examples
+--------
+>>> import lqrframe as lq
+>>> problem = lq.DesignProblem(lq.Plant([[1, 1], [0, 1]], [0, 1]), lq.Cost(Q=1, R=0.1))
+>>> lq.solve(problem).K.round(4)
+array([[0.5792, 1.5456]])
+"""
+
+from lqrframe import examples, plots, testing
+from lqrframe.design.designer import Designer, available_designers
+from lqrframe.design.monitor import Monitor
+from lqrframe.design.proposal import Proposal
+from lqrframe.design.result import DesignResult, Status
+from lqrframe.design.solve import solve
+from lqrframe.design.uncertainty import Uncertainty
+from lqrframe.design.verification import evaluate
+from lqrframe.designers.are import ARE
+from lqrframe.designers.constrained_sdp import ConstrainedSDP
+from lqrframe.designers.dual_sdp import DualSDP
+from lqrframe.designers.lagrangian_are import LagrangianARE
+from lqrframe.designers.model_free_pgd import ModelFreePGD
+from lqrframe.designers.primal_dual_q import PrimalDualQ
+from lqrframe.designers.projected_gd import ProjectedGD
+from lqrframe.designers.sdp import SDP
+from lqrframe.designers.structured_newton import StructuredNewton
+from lqrframe.errors import (
+    DesignFailedError,
+    InfeasibleError,
+    InvalidProblemError,
+    LQRError,
+    LQRWarning,
+    NoOptimumError,
+    NotStabilizableError,
+    UnsupportedProblemError,
+)
+from lqrframe.model.constraint import Check, Constraint
+from lqrframe.model.cost import Cost
+from lqrframe.model.energy import EnergyConstraint
+from lqrframe.model.plant import Plant
+from lqrframe.model.problem import DesignProblem
+from lqrframe.model.simulator import Simulator
+from lqrframe.model.structure import StructureConstraint
+from lqrframe.model.trajectories import Trajectories
+from lqrframe.studies.comparison import compare
+from lqrframe.studies.cross_checking import cross_check
+from lqrframe.studies.drop_in import dlqr
+from lqrframe.studies.sweeps import sweep
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ARE",
+    "SDP",
+    "Check",
+    "ConstrainedSDP",
+    "Constraint",
+    "Cost",
+    "DesignFailedError",
+    "DesignProblem",
+    "DesignResult",
+    "Designer",
+    "DualSDP",
+    "EnergyConstraint",
+    "InfeasibleError",
+    "InvalidProblemError",
+    "LQRError",
+    "LQRWarning",
+    "LagrangianARE",
+    "ModelFreePGD",
+    "Monitor",
+    "NoOptimumError",
+    "NotStabilizableError",
+    "Plant",
+    "PrimalDualQ",
+    "ProjectedGD",
+    "Proposal",
+    "Simulator",
+    "Status",
+    "StructureConstraint",
+    "StructuredNewton",
+    "Trajectories",
+    "Uncertainty",
+    "UnsupportedProblemError",
+    "available_designers",
+    "compare",
+    "cross_check",
+    "dlqr",
+    "evaluate",
+    "examples",
+    "plots",
+    "solve",
+    "sweep",
+    "testing",
+]

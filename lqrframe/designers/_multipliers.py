@@ -1,0 +1,101 @@
+"""A local minimum under limits, by the method of multipliers around Newton's method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lqrframe.design.monitor import Monitor
+from lqrframe.designers._landscape import Landscape, Point
+from lqrframe.designers._newton import newton_steps
+from lqrframe.designers._penalty import Penalty
+from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.system import energies
+
+_FEASIBLE = 1 + 5e-7
+_SETTLED = 3e-8
+_PATIENCE = 12  # rounds without progress, each five times as stiff as the last
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A gain that a search reached."""
+
+    L: Array
+    cost: float
+    excess: float  # the largest ratio of a limited quantity to its limit
+    multipliers: Array | None
+    converged: bool = False
+
+    @classmethod
+    def at(cls, point: Point) -> "Outcome":
+        """The outcome if the search ended at this point."""
+        if point.pressure is None:
+            return cls(point.L, point.cost, 0.0, None)
+        multipliers = point.pressure.weights / point.landscape.units.joint**2
+        return cls(point.L, point.cost, point.pressure.excess, multipliers)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every limit holds."""
+        return self.excess <= _FEASIBLE
+
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: feasible gains by cost, then the others by how near they come."""
+        return max(self.excess, _FEASIBLE), self.cost
+
+
+class LocalSearch:
+    """One descent from one stabilizing start. It remembers the best gain on the way."""
+
+    def __init__(self, max_iter: int, tol: float, monitor: Monitor, start: int) -> None:
+        self.steps_left, self.tol, self.monitor, self.start = max_iter, tol, monitor, start
+
+    def run(self, landscape: Landscape, L: Array) -> Outcome:
+        """Where the descent converges, or the best gain that it saw if it does not."""
+        point = landscape.at(L)
+        assert point is not None
+        penalty, converged = _first_penalty(point), False
+        point = replace(landscape, penalty=penalty).at(L) or point
+        self.best = Outcome.at(point)
+        for relaxed in landscape.relaxations():
+            point = replace(relaxed, penalty=point.landscape.penalty).at(point.L) or point
+            point, converged = self._meet_limits(point)
+        last = Outcome.at(point)
+        if converged and last.feasible:
+            return replace(last, converged=True)
+        return min(last, self.best, key=Outcome.rank)
+
+    def _meet_limits(self, point: Point) -> tuple[Point, bool]:
+        before: Array | float = np.inf
+        least, stalls = np.inf, 0
+        while True:
+            point, converged = self._minimize(point)
+            if point.pressure is None or (worst := point.pressure.violations.max()) < _SETTLED:
+                return point, converged
+            least, stalls = (worst, 0) if worst < 0.9 * least else (least, stalls + 1)
+            if self.steps_left <= 0 or self.monitor.should_stop or stalls == _PATIENCE:
+                return point, converged and worst < 1e-6
+            penalty, before = point.pressure.updated(before), point.pressure.violations
+            point = replace(point.landscape, penalty=penalty).at(point.L) or point
+
+    def _minimize(self, point: Point) -> tuple[Point, bool]:
+        steps = newton_steps(point, self.tol)
+        while self.steps_left > 0 and not self.monitor.should_stop:
+            try:
+                point = next(steps)
+            except StopIteration as end:
+                return point, end.value
+            self.steps_left -= 1
+            self.best = min(self.best, Outcome.at(point), key=Outcome.rank)
+            self.monitor.record(point.cost, start=self.start)
+        return point, False
+
+
+def _first_penalty(point: Point) -> Penalty | None:
+    landscape = point.landscape
+    if landscape.problem.energy is None:
+        return None
+    state_weights = np.maximum(np.abs(landscape.system.Q.diagonal()), 0.01 * point.X.diagonal())
+    weights = np.concatenate([state_weights, np.abs(point.gain_equation[0].diagonal())])
+    used, cost = energies(point.K, point.Sigma), abs(point.cost) or 1.0
+    return Penalty.of(landscape.problem.energy, landscape.units, weights, used, cost)

@@ -1,0 +1,108 @@
+"""The augmented Lagrangian of energy limits and of the bound `KK' ⪯ ρI`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lqrframe.model.energy import EnergyConstraint
+from lqrframe.numerics.linalg import Array, inner, nonzero
+from lqrframe.numerics.system import Units, energies
+
+_AIM_INSIDE = 1 - 3e-8
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """The constraints `log(energy / limit) ≤ 0` and `MM' ⪯ I`, where `M = K / √ρ`.
+
+    The multiplier of the second is a positive semidefinite matrix, which keeps the function
+    differentiable where singular values of `K` meet.
+    """
+
+    limits: Array
+    bound_scale: Array | None  # K times this is M
+    prices: Array
+    bound_price: Array
+    stiffness: Array  # one per energy, and last for the bound
+
+    @classmethod
+    def of(
+        cls, constraint: EnergyConstraint, units: Units, weights: Array, used: Array, cost: float
+    ) -> "Penalty":
+        """All multipliers at zero, given the signals' `weights` and the energies `used` so far.
+
+        Each limit starts as stiff as its signal is costly. One common stiffness would put a wall
+        around any signal that matters little to the cost, and the search would crawl along it.
+        """
+        limits, ratio = constraint.limits * _AIM_INSIDE / units.joint**2, constraint.input_to_state
+        scale = None if ratio is None else units.u[:, None] / units.x / (ratio * _AIM_INSIDE) ** 0.5
+        shares = np.clip(weights * np.minimum(used, limits), 1e-8 * cost, cost)
+        stiffness = np.append(shares, 0.1 * cost)
+        return cls(limits, scale, np.zeros(len(limits)), np.zeros((len(units.u),) * 2), stiffness)
+
+    def at(self, K: Array, Sigma: Array) -> "Pressure":
+        """The penalty at one gain."""
+        return Pressure(self, K, Sigma)
+
+
+class Pressure:
+    """The penalty's value and derivatives at one gain."""
+
+    def __init__(self, penalty: Penalty, K: Array, Sigma: Array) -> None:
+        self.penalty, stiffness, bound_stiffness = (
+            penalty,
+            penalty.stiffness[:-1],
+            penalty.stiffness[-1],
+        )
+        self.energies = np.maximum(energies(K, Sigma), 1e-150)
+        over = np.log(self.energies) - np.log(penalty.limits)
+        self.prices = np.maximum(penalty.prices + stiffness * over, 0)
+        self.weights = self.prices / self.energies  # what the limits add to the diagonal of Λ
+        self.excess = float(np.exp(over.max())) * _AIM_INSIDE
+        self.bound_price, self.gradient = penalty.bound_price, 0.0 * K
+        if penalty.bound_scale is not None:
+            self.M = K * penalty.bound_scale
+            square = self.M @ self.M.T
+            shifted = penalty.bound_price + bound_stiffness * (square - np.eye(len(K)))
+            self.values, self.vectors = np.linalg.eigh(shifted)
+            self.bound_price = self.vectors * np.maximum(self.values, 0) @ self.vectors.T
+            self.gradient = 2 * self.bound_price @ self.M * penalty.bound_scale
+            self.excess = max(self.excess, float(np.linalg.eigvalsh(square)[-1]) * _AIM_INSIDE)
+        rise = (self.prices - penalty.prices) / stiffness
+        bound_rise = (self.bound_price - penalty.bound_price) / bound_stiffness
+        self.value = (
+            inner(rise, self.prices + penalty.prices)
+            + inner(bound_rise, self.bound_price + penalty.bound_price)
+        ) / 2
+        # Zero for a constraint that is met exactly, or that has slack and no multiplier.
+        self.violations = np.append(np.abs(rise), np.abs(bound_rise).max())
+
+    def response(self, D: Array, moved: Array) -> tuple[Array, Array]:
+        """How `weights` and `gradient` change as `K` moves by `D` and the energies by `moved`."""
+        stiffness, scale = self.penalty.stiffness, self.penalty.bound_scale
+        weights = (stiffness[:-1] * (self.prices > 0) - self.prices) * moved / self.energies**2
+        if scale is None:
+            return weights, 0.0 * D
+        dM, U, values = D * scale, self.vectors, self.values
+        # The derivative of the projection on the semidefinite cone, in its own eigenvectors.
+        plus, size = np.maximum(values, 0), np.abs(values)
+        slopes = (plus + plus[:, None]) / nonzero(size + size[:, None])
+        half = U.T @ dM @ self.M.T @ U
+        d_price = U @ (stiffness[-1] * slopes * (half + half.T)) @ U.T
+        return weights, 2 * (d_price @ self.M + self.bound_price @ dM) * scale
+
+    def bend(self, P22: Array) -> Array | float:
+        """What to add to `Σ` so that `P₂₂ D Σ` also stands for the curvature of the bound."""
+        scale = self.penalty.bound_scale
+        if scale is None:
+            return 0.0
+        price = self.bound_price.diagonal() / nonzero(np.abs(P22.diagonal()))
+        return np.diag(price @ scale**2 / len(P22))
+
+    def updated(self, before: Array | float) -> Penalty:
+        """The next round's penalty: these multipliers, and stiffer where violations stayed high."""
+        slow = self.violations > np.maximum(0.2 * before, 0.1 * self.violations.max())
+        stiffness = self.penalty.stiffness * np.where(slow, 5, 1)
+        return replace(
+            self.penalty, prices=self.prices, bound_price=self.bound_price, stiffness=stiffness
+        )

@@ -1,0 +1,63 @@
+"""The search for a first stabilizing gain, which needs nothing but a designer's own steps."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from lqrframe.design.monitor import Monitor
+from lqrframe.designers._landscape import Landscape, Point, Steps
+from lqrframe.errors import DesignFailedError
+from lqrframe.numerics.linalg import Array, spectral_radius
+
+_MAX_ROUNDS = 200
+
+
+class NoStabilizingGainError(DesignFailedError):
+    """The search stalled or was stopped, at the spectral radius `radius`."""
+
+    radius = np.inf
+
+
+def stabilize(
+    landscape: Landscape,
+    L: Array,
+    steps: Callable[[Point], Steps],
+    steps_per_round: int,
+    monitor: Monitor,
+) -> Array:
+    """Shrink the plant until `L` stabilizes it, then improve `L` while the plant grows back."""
+    if landscape.at(L):
+        return L
+    system, discount = landscape.system.with_unit_weights(), landscape.problem.cost.discount
+    plain = replace(landscape, Z=np.eye(len(system.A)), penalty=None, horizon=None)
+    smallest = radius = spectral_radius(system.loop(landscape.gain(L)))
+    shrink = (1 - float(np.clip(radius - 1, 0.005, 0.1))) / radius
+    rng = np.random.default_rng(0)
+    for _ in range(_MAX_ROUNDS):
+        point = replace(plain, system=system.shrunk(shrink)).at(L)
+        if point is None or monitor.should_stop:
+            break
+        point = point.landscape.at(L + point.jitter(1e-4, rng)) or point
+        for better in islice(steps(point), steps_per_round):
+            L = better.L
+            if monitor.should_stop:
+                break
+        radius = max(spectral_radius(system.loop(landscape.gain(L))), 1e-9)
+        smallest = min(smallest, radius)
+        monitor.record(phase="stabilize", spectral_radius=radius / discount**0.5)
+        room = 1 / radius - shrink
+        shrink += 0.6 * room
+        if shrink >= 1 or room < max(1e-6 * (1 - shrink), 1e-11):
+            break
+    if landscape.at(L):
+        return L
+    remedy = "Pass a stabilizing K0, or let the gain read more sensors."
+    error = NoStabilizingGainError(
+        f"No stabilizing gain was found: the smallest spectral radius reached is "
+        f"{smallest / discount**0.5:.7g}, and it must be below {discount**-0.5:.7g}. "
+        + ("The search was stopped: allow it more time." if monitor.should_stop else remedy)
+    )
+    error.radius = smallest
+    raise error

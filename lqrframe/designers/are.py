@@ -1,0 +1,50 @@
+"""The Riccati designer."""
+
+from lqrframe.design.designer import Designer
+from lqrframe.design.diagnosis import system_of
+from lqrframe.design.monitor import Monitor
+from lqrframe.design.proposal import InformedProposal, Proposal
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.linalg import Array, inner
+from lqrframe.numerics.riccati import solve_riccati
+
+
+class ARE(Designer):
+    """The unconstrained optimum, from the algebraic Riccati equation.
+
+    Solves ``X = Q + A'XA - (A'XB + N)(R + B'XB)⁻¹(B'XA + N')`` to nine digits, by doubling, then
+    Newton's method, then extended precision, as far as the problem needs. `details` holds the
+    ``residual``, the ``error_estimate`` and the ``stage`` reached.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> result = lq.ARE().design(lq.examples.double_integrator())
+    >>> result.K.round(4), result.details["stage"]
+    (array([[0.5792, 1.5456]]), 'doubling')
+    """
+
+    priority = 40
+
+    def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
+        """Solve the Riccati equation."""
+        stopped = False
+
+        def on_step(stage: str, X: Array) -> bool:
+            nonlocal stopped
+            monitor.record(inner(problem.Z, X), stage=stage)
+            stopped = monitor.should_stop
+            return not stopped
+
+        optimum = solve_riccati(system_of(problem), on_step=on_step)
+        return InformedProposal(
+            optimum.K,
+            converged=optimum.error <= 1e-9 or not stopped,
+            details={
+                "residual": optimum.residual,
+                "error_estimate": optimum.error,
+                "stage": optimum.stage,
+            },
+            problem=problem,
+            optimum=optimum,
+        )

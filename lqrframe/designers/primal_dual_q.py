@@ -1,0 +1,117 @@
+"""Primal-dual Q-learning."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lqrframe.design.designer import Designer
+from lqrframe.design.estimate import DEFAULT_MAX_CALLS
+from lqrframe.design.monitor import Monitor
+from lqrframe.design.proposal import InformedProposal, Proposal
+from lqrframe.designers._data import landscape_from_data
+from lqrframe.designers._landscape import Point, Steps
+from lqrframe.designers._stabilize import stabilize
+from lqrframe.designers._walk import walk
+from lqrframe.model.inputs import as_array, as_count, as_positive
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.linalg import Array, damped_inverse, relative
+from lqrframe.numerics.system import lift
+
+
+class PrimalDualQ(Designer):
+    """The unconstrained optimum from a simulator or a log, by primal-dual Q-learning.
+
+    The dual step learns the Q-function matrix `P` of the current gain from samples. The primal
+    step sets ``K ← P₂₂⁻¹P₂₁``. The learned matrices are ``result.P`` and ``result.S``, and the
+    history holds the residuals of the saddle-point conditions. `details` counts the ``samples``,
+    and the ``calls`` made to a simulator.
+
+    Parameters
+    ----------
+    K0 : array_like, optional
+        A starting gain. It need not stabilize.
+    max_iter : int, default 100
+    tol : float, default 1e-10
+        Stop when a step changes the gain by less than this, relatively.
+    max_calls : int, default 20000
+        The most calls to make to a simulator. Only a noisy one needs many.
+    seed : int, default 0
+        For the probes and the bootstrap.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> box = lq.Simulator(lambda x, u: [x[0] + x[1], x[1] + u[0]], n_states=2, n_inputs=1)
+    >>> result = lq.PrimalDualQ().design(lq.DesignProblem(box, lq.Cost(1, 0.1)))
+    >>> print(result.K.round(4), result.status)
+    [[0.5792 1.5456]] estimated
+    """
+
+    needs_model = False
+    priority = 10
+
+    def __init__(
+        self,
+        *,
+        K0: ArrayLike | None = None,
+        max_iter: int = 100,
+        tol: float = 1e-10,
+        max_calls: int = DEFAULT_MAX_CALLS,
+        seed: int = 0,
+    ) -> None:
+        self.K0 = None if K0 is None else as_array(K0, "K0")
+        self.max_iter = as_count(max_iter, "max_iter")
+        self.tol = as_positive(tol, "tol", or_zero=True)
+        self.max_calls = as_count(max_calls, "max_calls")
+        self.seed = as_count(seed, "seed", least=0)
+
+    def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
+        """Sample the plant, then alternate the dual and the primal step."""
+        landscape, estimate = landscape_from_data(problem, monitor, self.seed, self.max_calls)
+        steps = partial(_primal_dual_steps, tol=self.tol)
+        point = landscape.at(stabilize(landscape, landscape.start(self.K0), steps, 3, monitor))
+        assert point is not None
+        point, converged, _ = walk(point, steps(point), self.max_iter, monitor, _residuals)
+        return InformedProposal(
+            landscape.users_gain(point.L),
+            converged=converged,
+            details=estimate.details,
+            problem=problem,
+            estimate=estimate,
+        )
+
+
+def _greedy_gain(point: Point) -> Array:
+    """`P₂₂⁻¹P₂₁`, written as a correction so that an input without effect keeps its gain."""
+    K: Array = point.K - damped_inverse(point.gain_equation[0]) @ point.E
+    return K
+
+
+def _primal_dual_steps(point: Point, tol: float) -> Steps:
+    before = np.inf
+    while True:
+        K = _greedy_gain(point)  # primal step
+        change = relative(K - point.K, K)
+        following = point.landscape.at(K)  # dual step: the Q-function of the new gain
+        if following is None:
+            return False
+        point = following
+        yield point
+        # Convergence is quadratic, so a small change that has stopped shrinking is rounding.
+        if change <= tol or before <= change < 1e-6:
+            return True
+        before = change
+
+
+def _residuals(point: Point) -> dict[str, float]:
+    """How far the current `P` and `S` are from a saddle point with the gain that `P` favours."""
+    system, K = point.system, _greedy_gain(point)
+    P, S = system.q_function(point.X), lift(point.K) @ point.Sigma @ lift(point.K).T
+    T = lift(K)
+    A_K = T @ system.transition
+    return {
+        "primal_residual": relative(A_K @ S @ A_K.T + T @ point.landscape.Z @ T.T - S, S),
+        "dual_residual": relative(A_K.T @ P @ A_K + system.weights - P, P),
+        "stationarity_residual": relative(point.E, point.gain_equation[1]),
+    }

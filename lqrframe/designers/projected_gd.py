@@ -1,0 +1,58 @@
+"""The paper's projected gradient descent."""
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from lqrframe.design.diagnosis import system_of
+from lqrframe.design.monitor import Monitor
+from lqrframe.design.proposal import Proposal
+from lqrframe.designers._descent import Descent, Step
+from lqrframe.designers._landscape import Landscape
+from lqrframe.model.inputs import as_count
+from lqrframe.model.problem import DesignProblem
+
+
+class ProjectedGD(Descent):
+    """A structured gain by projected gradient descent, the paper's first-order method.
+
+    Iterates ``K ← Π(K - γ∇J)`` with ``∇J = 2(P₂₂K - P₂₁)Σ``. It finds a local minimum.
+
+    Parameters
+    ----------
+    step : "armijo", "diminishing" or float, default "armijo"
+        The two rules scale the gradient by ``P₂₂⁻¹`` and ``(CΣC')⁻¹``, and need no tuning. A number
+        runs the paper's plain iteration with that constant step.
+    max_iter : int, default 10000
+    tol : float, default 1e-12
+        Stop when a scaled step promises to save less than this share of the cost.
+    K0 : array_like, optional
+        A starting gain. It is projected on the structure, and need not stabilize.
+    horizon : int, optional
+        Take `S` and `P` from simulations of the system and its adjoint over this many steps, as in
+        the paper's Algorithm 1. It must be long enough for the closed loop to decay.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.ProjectedGD().design(lq.examples.double_integrator()).K.round(4)
+    array([[0.5792, 1.5456]])
+    """
+
+    def __init__(
+        self,
+        *,
+        step: Step = "armijo",
+        max_iter: int = 10_000,
+        tol: float = 1e-12,
+        K0: ArrayLike | None = None,
+        horizon: int | None = None,
+    ) -> None:
+        super().__init__(step, max_iter, tol, K0)
+        self.horizon = None if horizon is None else as_count(horizon, "horizon")
+
+    def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
+        """Descend on the model."""
+        landscape = replace(Landscape.of(problem, system_of(problem)), horizon=self.horizon)
+        K, converged = self._descend(landscape, monitor)
+        return Proposal(K, converged=converged)

@@ -1,0 +1,53 @@
+"""The paper's semidefinite program."""
+
+from lqrframe.design.diagnosis import system_of
+from lqrframe.design.monitor import Monitor
+from lqrframe.design.proposal import InformedProposal, Proposal
+from lqrframe.designers._lmi import Frame, Primal, SemidefiniteDesigner, confirms
+from lqrframe.designers._reference import Reference, definite_covariance
+from lqrframe.model.problem import DesignProblem
+
+
+class SDP(SemidefiniteDesigner):
+    """The unconstrained optimum, from the paper's primal semidefinite program.
+
+    Minimizes ``tr(ΛS)`` subject to ``[[S, V], [V', G + G' - [A B] S [A B]' - Z]] ⪰ 0`` with
+    ``V = [G'; Y]``, and takes ``K = -Y G⁻ᵀ``. A singular `Z` is made definite, which leaves the
+    optimal gain as it is. `details` holds the ``solver_status``, the ``objective`` and the
+    matrices ``S``, ``G`` and ``Y``.
+
+    Parameters
+    ----------
+    solver : str, default "CLARABEL"
+        Any semidefinite solver that cvxpy knows.
+    solver_options : dict, optional
+        Passed on to it.
+    max_size : int, default 50
+        Refuse a problem with more states and inputs than this.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> round(lq.SDP().design(lq.examples.double_integrator()).details["objective"], 4)
+    5.5499
+    """
+
+    def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
+        """Solve the program in well-scaled coordinates."""
+        import cvxpy as cp
+
+        system = system_of(problem)
+        reference, Z = Reference.of(problem, system), definite_covariance(system, problem.Z, 1e-3)
+        primal = Primal(Frame.of(system, Z, reference))
+        program = cp.Problem(cp.Minimize(primal.cost), [primal.inequality])
+        status = self._run(program, monitor)
+        self._require_solution(program, status, "ARE")
+        K, details = primal.gain(), primal.details()
+        monitor.record(details["objective"])
+        return InformedProposal(
+            K,
+            converged=confirms(system, Z, K, details["objective"], reference.cost),
+            details={"solver_status": status, **details},
+            problem=problem,
+            optimum=reference.optimum,
+        )
