@@ -43,8 +43,8 @@ def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
     if error.mode is None:
         return DesignFailedError(
             "No stabilizing Riccati solution was found, although no mode is unreachable or "
-            "unweighted to within rounding. The problem is too close to one of those: reduce the "
-            "model, sample it more slowly, or bring the weights closer in size."
+            "unweighted to within rounding. The problem is too sensitive for doubles: reduce the "
+            "model, change the sampling period, or bring the weights closer in size."
         )
     mode, n = error.mode, problem.n_states
     if error.obstacle == "unreachable":

@@ -122,9 +122,9 @@ def _judge(
             X, error = np.full(problem.Z.shape, np.inf), 0.0
     if error > ACCURATE:
         warn(
-            f"The relative error of this result is estimated at {error:.1e}: doubles are not "
-            "enough, and extended precision could not be used or did not settle. A smaller or "
-            "more slowly sampled model would be more accurate."
+            f"The relative error of this result is estimated at {error:.1e}: the problem is "
+            "too large for extended precision, or so sensitive that rounding the gain matters. "
+            "A reduced model or another sampling period would be more accurate."
         )
     if estimate is not None:
         fields["uncertainty"] = bootstrap(estimate, system, problem.cost.discount, problem.Z, K)
