@@ -39,6 +39,7 @@ class Landscape:
     Z: Array
     C: Array | None
     mask: Array
+    blocks: list[tuple[Array, Array]]  # the mask's rectangles, stacked by shape
     gain_units: Array  # the user's L is this times ours
     penalty: Penalty | None = None
     horizon: int | None = None  # if given, sums come from simulations of this length
@@ -55,7 +56,7 @@ class Landscape:
                 outputs = nonzero(np.linalg.norm(structure.C * units.x, axis=1))
                 C = structure.C * units.x / outputs[:, None]
         Z, gain_units = units.divide(problem.Z), units.u[:, None] / outputs
-        return cls(problem, units, units.system_in(system), Z, C, mask, gain_units)
+        return cls(problem, units, units.system_in(system), Z, C, mask, _blocks(mask), gain_units)
 
     def gain(self, L: Array) -> Array:
         """`K = LC`."""
@@ -122,22 +123,15 @@ class Landscape:
     def preconditioner(self, P22: Array, Sigma: Array) -> Callable[[Array], Array]:
         """An inverse of `D ↦ 2 P₂₂ D CΣC'`: exact without a mask, and row by row under one."""
         spread = 2 * (Sigma if self.C is None else self.C @ Sigma @ self.C.T)
-        groups = equal_rows(self.mask)
-        if sum(len(free) ** 2 for _, free in groups) > 4 * spread.size + 10_000:
-            # One inverse per row would take more than quadratic memory.
-            groups = [(np.arange(len(P22)), np.arange(len(spread)))]
-        blocks = [
-            (
-                np.ix_(rows, free),
-                damped_inverse(P22[rows][:, rows]),
-                damped_inverse(spread[free][:, free]),
-            )
-            for rows, free in groups
-        ]
+        stacks = []
+        for rows, free in self.blocks:
+            left = damped_inverse(P22[rows[:, :, None], rows[:, None]])
+            right = damped_inverse(spread[free[:, :, None], free[:, None]])
+            stacks.append(((rows[:, :, None], free[:, None]), left, right))
 
         def apply(G: Array) -> Array:
             D = np.zeros_like(G)
-            for block, left, right in blocks:
+            for block, left, right in stacks:
                 D[block] = left @ G[block] @ right
             D *= self.mask
             return D
@@ -250,6 +244,21 @@ class Point:
             bend = trial.value - self.value - length * slope
             length *= min(max(-length * slope / (2 * bend), 0.1), 0.5)
         return None
+
+
+def _blocks(mask: Array) -> list[tuple[Array, Array]]:
+    """Rows and columns of the mask's rectangles. Those of one shape are inverted in one call."""
+    groups, (m, p) = equal_rows(mask), mask.shape
+    if sum(len(free) ** 2 for _, free in groups) > 4 * p**2 + 10_000:
+        # One inverse per row would take more than quadratic memory.
+        groups = [(np.arange(m), np.arange(p))]
+    shapes: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
+    for rows, free in groups:
+        shapes.setdefault((len(rows), len(free)), []).append((rows, free))
+    return [
+        (np.array([rows for rows, _ in alike]), np.array([free for _, free in alike]))
+        for alike in shapes.values()
+    ]
 
 
 def _simulated_sum(M: Array, W: Array, horizon: int) -> Array:

@@ -5,7 +5,6 @@ from lqrframe.design.diagnosis import system_of
 from lqrframe.design.monitor import Monitor
 from lqrframe.design.proposal import InformedProposal, Proposal
 from lqrframe.model.problem import DesignProblem
-from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.riccati import solve_riccati
 
 
@@ -30,13 +29,13 @@ class ARE(Designer):
         """Solve the Riccati equation."""
         stopped = False
 
-        def on_step(stage: str, X: Array) -> bool:
+        def on_step(stage: str, cost: float) -> bool:
             nonlocal stopped
-            monitor.record(inner(problem.Z, X), stage=stage)
+            monitor.record(cost, stage=stage)
             stopped = monitor.should_stop
             return not stopped
 
-        optimum = solve_riccati(system_of(problem), on_step=on_step)
+        optimum = solve_riccati(system_of(problem), on_step=on_step, Z=problem.Z)
         return InformedProposal(
             optimum.K,
             converged=optimum.error <= 1e-9 or not stopped,

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lqrframe.numerics.blocked import inverse, symmetric_product
 from lqrframe.numerics.linalg import Array, inner, symmetric
 from lqrframe.numerics.stein import MAX_SQUARINGS, UnstableError
 from lqrframe.numerics.system import System
@@ -18,7 +19,7 @@ def doubling(system: System, on_step: Callable[[Array], object]) -> Array:
     Raises `LinAlgError` unless `R` is positive definite, and `UnstableError` if the horizon's
     transition does not vanish, as when an unstable mode is unweighted or unreachable.
     """
-    root = np.linalg.inv(np.linalg.cholesky(system.R)).T
+    root = inverse(np.linalg.cholesky(system.R)).T
     A, F, H = system.A, system.B @ root, system.Q
     if system.N.any():
         cross = system.N @ root
@@ -27,16 +28,16 @@ def doubling(system: System, on_step: Callable[[Array], object]) -> Array:
     while n >= _FACTORED_FROM and 2 * F.shape[1] <= n:
         A, F, H = _factored_step(A, F, H)
         on_step(H)
-    return double_until_settled(A, F @ F.T, H, np.eye(n), np.linalg.inv, on_step)
+    return double_until_settled(A, F @ F.T, H, np.eye(n), inverse, on_step)
 
 
 def _factored_step(A: Array, F: Array, H: Array) -> tuple[Array, Array, Array]:
     """One step with `G = FF'` still of low rank, which shrinks the inverse to that rank."""
     HF = H @ F
-    root = np.linalg.inv(np.linalg.cholesky(np.eye(F.shape[1]) + F.T @ HF)).T
+    root = inverse(np.linalg.cholesky(np.eye(F.shape[1]) + F.T @ HF)).T
     damped = F @ root
     closed = A - damped @ ((HF @ root).T @ A)
-    return A @ closed, np.hstack([F, A @ damped]), symmetric(H + A.T @ (H @ closed))
+    return A @ closed, np.hstack([F, A @ damped]), H + symmetric_product(A.T, H @ closed)
 
 
 def double_until_settled(
@@ -52,12 +53,12 @@ def double_until_settled(
         size = inner(A, A)
         if not size < 1e100:
             break
-        inverse = invert(identity + G @ H)
-        closed = inverse @ A
-        H = symmetric(H + A.T @ (H @ closed))
+        damping = invert(identity + G @ H)
+        closed = damping @ A
+        H = H + symmetric_product(A.T, H @ closed)
         on_step(H)
         if size < 1e-7:  # the next term would be of this size squared
-            return H
-        G = symmetric(G + A @ (inverse @ G) @ A.T)
+            return symmetric(H)
+        G = G + symmetric_product(A @ symmetric_product(damping, G), A.T)
         A = A @ closed
     raise UnstableError

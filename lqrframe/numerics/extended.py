@@ -38,6 +38,10 @@ class _Wide:
         self.values = balls.mid()
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.nrows(), self.values.ncols()
+
+    @property
     def T(self) -> "_Wide":
         return _Wide(self.values.transpose())
 
@@ -55,7 +59,7 @@ class _Wide:
 
     def __array__(self, dtype: object = None, copy: object = None) -> Array:
         entries = np.fromiter(map(float, self.values.entries()), float)
-        return entries.reshape(self.values.nrows(), self.values.ncols())
+        return entries.reshape(self.shape)
 
 
 def _widen(M: Array) -> Any:

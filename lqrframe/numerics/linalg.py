@@ -48,25 +48,25 @@ def nonzero(scale: Array) -> Array:
 
 def unit_diagonal(M: Array) -> tuple[Array, Array]:
     """A symmetric matrix rid of its units, and the scale that was divided out on each side."""
-    scale = nonzero(np.sqrt(np.abs(M.diagonal())))
-    return M / scale / scale[:, None], scale
+    scale = nonzero(np.sqrt(np.abs(M.diagonal(axis1=-2, axis2=-1))))
+    return M / scale[..., None, :] / scale[..., None], scale
 
 
 def is_definite(M: Array, margin: float = 0.0) -> bool:
     """Whether `M` is still positive definite after losing `margin` of its diagonal."""
     try:
-        np.linalg.cholesky(M - np.diag(margin * M.diagonal()) if margin else M)
+        root = np.linalg.cholesky(M - np.diag(margin * M.diagonal()) if margin else M)
     except np.linalg.LinAlgError:
         return False
-    return True
+    return bool(root[-1, -1] > 0)  # LAPACK lets NaN through, but it spreads to this entry
 
 
 def damped_inverse(M: Array) -> Array:
-    """A positive definite inverse of a symmetric matrix that may be singular, in any units."""
+    """A positive definite inverse of symmetric matrices that may be singular, in any units."""
     scaled, scale = unit_diagonal(M)
     values, vectors = np.linalg.eigh(scaled)
-    factor = vectors / scale[:, None] / np.sqrt(np.maximum(np.abs(values), 1e-13))
-    inverse: Array = factor @ factor.T
+    factor = vectors / scale[..., None] / np.sqrt(np.maximum(np.abs(values), 1e-13))[..., None, :]
+    inverse: Array = factor @ factor.mT
     return inverse
 
 

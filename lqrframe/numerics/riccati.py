@@ -15,7 +15,7 @@ import scipy.linalg
 
 from lqrframe.numerics import extended, modes
 from lqrframe.numerics.doubling import doubling
-from lqrframe.numerics.linalg import EPS, Array, is_definite, relative, unit_diagonal
+from lqrframe.numerics.linalg import EPS, Array, inner, is_definite, relative, unit_diagonal
 from lqrframe.numerics.stein import SteinSolution, UnstableError, improve, solve_stein
 from lqrframe.numerics.system import System, natural_units
 
@@ -47,15 +47,16 @@ class RiccatiSolution:
 def solve_riccati(
     system: System,
     accuracy: float = ACCURATE,
-    on_step: Callable[[str, Array], bool] | None = None,
+    on_step: Callable[[str, float], bool] | None = None,
+    Z: Array | None = None,
 ) -> RiccatiSolution:
     """Climb until the estimated error is within `accuracy`, or return the best there is.
 
-    `on_step` gets the stage and the current `X`. Once it returns False, the first stabilizing gain
-    ends the climb.
+    `on_step` gets the stage and the current `tr(ZX)`. Once it returns False, the first stabilizing
+    gain ends the climb.
     """
     with np.errstate(all="ignore"):
-        ladder = _Ladder(system, accuracy, on_step)
+        ladder = _Ladder(system, accuracy, on_step, Z)
         try:
             best = ladder.climb()
         except np.linalg.LinAlgError:  # the data overflow even in natural units
@@ -68,11 +69,16 @@ def solve_riccati(
 
 class _Ladder:
     def __init__(
-        self, system: System, accuracy: float, on_step: Callable[[str, Array], bool] | None
+        self,
+        system: System,
+        accuracy: float,
+        on_step: Callable[[str, float], bool] | None,
+        Z: Array | None,
     ) -> None:
         self.units = natural_units(system)
         self.system = self.units.system_in(system)
         self.accuracy, self.on_step = accuracy, on_step
+        self.Z = None if Z is None else self.units.divide(Z)
 
     def climb(self) -> RiccatiSolution:
         best = self._doubling()
@@ -96,7 +102,7 @@ class _Ladder:
         return is_definite(weights + 1e-6 * np.eye(len(weights)))
 
     def _report(self, stage: str, X: Array) -> bool:
-        return self.on_step is None or self.on_step(stage, self.units.divide(X))
+        return self.on_step is None or self.Z is None or self.on_step(stage, inner(self.Z, X))
 
     def _judge(self, K: Array, own: SteinSolution, stage: str) -> tuple[RiccatiSolution, Array]:
         """`K` with its error estimate, and the gain that Newton's method would move to."""
