@@ -85,7 +85,7 @@ def convergence(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     >>> lq.plots.convergence(lq.solve(lq.examples.cart_pole(), "ProjectedGD")).get_yscale()
     'log'
     """
-    records = [record for record in _checked(result).history if "cost" in record]
+    records = [record for record in _checked(result).history if np.isfinite(record["cost"])]
     if not records:
         raise InvalidProblemError("result has no costs in its history, so there is none to plot.")
     ax, color = _axes(ax), None

@@ -14,6 +14,7 @@ from lqrframe.design.result import DesignResult
 from lqrframe.design.verification import require_problem, verify
 from lqrframe.errors import DesignFailedError, LQRError, UnsupportedProblemError, warn
 from lqrframe.model.constraint import Constraint
+from lqrframe.model.inputs import one_of
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.riccati import NoSolutionError
@@ -81,7 +82,7 @@ class Designer(ABC):
         monitor = Monitor(name, progress=progress, time_limit=time_limit, callback=callback)
         if reason := refusal(self, problem):
             able = [other for other, _ in fitting_designers(problem)]
-            remedy = f"Use {' or '.join(able)}." if able else "No installed designer can."
+            remedy = f"Use {one_of(able)}." if able else "No installed designer can."
             raise UnsupportedProblemError(f"{name} cannot take this problem: {reason}. {remedy}")
         try:
             return verify(problem, _propose(self, problem, monitor), name, monitor)

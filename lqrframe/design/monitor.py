@@ -1,8 +1,11 @@
 """The history, progress bar, callback and time limit of one design."""
 
+import math
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from lqrframe.errors import InvalidProblemError
@@ -26,9 +29,9 @@ class Progress:
         """Seconds since the work began."""
         return time.perf_counter() - self._start
 
-    def advance(self, cost: float | None = None) -> None:
-        """Count one piece of work."""
-        self._count += 1
+    def advance(self, cost: float = math.nan, steps: int = 1) -> None:
+        """Count work that is done."""
+        self._count += steps
         if self._show is None and self.elapsed > _PATIENCE:
             self._show = _is_watched()
         if not self._show:
@@ -37,11 +40,32 @@ class Progress:
             from tqdm.auto import tqdm
 
             self._bar = tqdm(
-                desc=self._label, total=self._total, initial=self._count - 1, leave=False
+                desc=self._label,
+                total=self._total,
+                initial=self._count - steps,
+                leave=False,
+                miniters=0,
             )
-        if cost is not None:
+        if not math.isnan(cost):
             self._bar.set_postfix_str(f"cost {cost:.7g}", refresh=False)
-        self._bar.update()
+        self._bar.update(steps)
+
+    @contextmanager
+    def ticking(self) -> Iterator[None]:
+        """Keep the bar alive during one long call that reports nothing."""
+        done = threading.Event()
+
+        def tick() -> None:
+            while not done.wait(0.5):
+                self.advance(steps=0)
+
+        thread = threading.Thread(target=tick, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
 
     def close(self) -> None:
         """Take the bar away."""
@@ -96,12 +120,9 @@ class Monitor:
         self.history: list[dict[str, Any]] = []
         self._progress, self._callback, self._cancelled = Progress(name, progress), callback, False
 
-    def record(self, cost: float | None = None, **values: Any) -> None:
-        """Add an iteration to the history: its cost if that is known, and anything else."""
-        record: dict[str, Any] = {"iteration": len(self.history)}
-        if cost is not None:
-            record["cost"] = float(cost)
-        record.update(values)
+    def record(self, cost: float = math.nan, **values: Any) -> None:
+        """Add an iteration to the history: its cost (NaN if not known) and anything else."""
+        record = {"iteration": len(self.history), "cost": float(cost), **values}
         self.history.append(record)
         self._progress.advance(cost)
         answer = self._callback(dict(record)) if self._callback else None

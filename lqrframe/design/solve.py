@@ -6,7 +6,7 @@ from lqrframe.design.monitor import Callback
 from lqrframe.design.result import DesignResult
 from lqrframe.design.verification import require_problem
 from lqrframe.errors import InvalidProblemError, UnsupportedProblemError
-from lqrframe.model.inputs import suggestion
+from lqrframe.model.inputs import one_of, suggestion
 from lqrframe.model.problem import DesignProblem
 
 DesignerLike = str | Designer | type[Designer]
@@ -81,7 +81,7 @@ def _choose(problem: DesignProblem) -> Designer:
         return designer
     kinds = " and ".join(type(constraint).__name__ for constraint in problem.constraints)
     if able := [name for name, _ in fitting_designers(problem)]:
-        remedy = f"Ask for {' or '.join(able)} by name."
+        remedy = f"Ask for {one_of(able)} by name."
     else:
         remedy = "Give a Plant, drop a constraint, or install a designer that accepts it."
     raise UnsupportedProblemError(

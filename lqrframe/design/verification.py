@@ -143,6 +143,7 @@ def _reject_faults(result: DesignResult) -> None:
     if not result._decays:
         if result._fitted is None:
             require_stabilizable(result.problem, result._system)
+            require_optimum(result.problem, result._system, None)
         raise DesignFailedError(
             f"{result.designer} proposed a gain that does not stabilize the plant: it leaves a "
             f"pole of modulus {abs(result.poles[0]):.9g}. {remedy}"

@@ -36,7 +36,7 @@ class Descent(Designer):
 
     def _descend(self, landscape: Landscape, monitor: Monitor) -> tuple[Array, bool]:
         """The gain in the user's units, and whether it is stationary."""
-        first = partial(armijo_steps, tol=1e-6)
+        first = partial(armijo_steps, tol=1e-9)
         point = landscape.at(stabilize(landscape, landscape.start(self.K0), first, 40, monitor))
         assert point is not None
         steps_left, converged = self.max_iter, False

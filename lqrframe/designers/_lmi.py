@@ -23,7 +23,7 @@ MAX_SIZE = 50
 # For each solver: settings tight enough for six digits of cost, and its name for a time limit.
 _SETTINGS: dict[str, tuple[dict[str, Any], str]] = {
     "CLARABEL": ({"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}, "time_limit"),
-    "SCS": ({"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 20_000}, "time_limit_secs"),
+    "SCS": ({"eps_abs": 1e-9, "eps_rel": 1e-9}, "time_limit_secs"),
 }
 
 
@@ -144,7 +144,7 @@ class SemidefiniteDesigner(Designer):
         if clock and monitor.time_left < np.inf:
             settings = {**settings, clock: max(monitor.time_left, 1e-3)}
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), monitor._progress.ticking():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 program.solve(solver=self.solver, **{**settings, **self.solver_options})
         except cp.SolverError as error:

@@ -14,12 +14,6 @@ from lqrframe.numerics.linalg import Array, spectral_radius
 _MAX_ROUNDS = 200
 
 
-class NoStabilizingGainError(DesignFailedError):
-    """The search stalled or was stopped, at the spectral radius `radius`."""
-
-    radius = np.inf
-
-
 def stabilize(
     landscape: Landscape,
     L: Array,
@@ -32,7 +26,7 @@ def stabilize(
         return L
     system, discount = landscape.system.with_unit_weights(), landscape.problem.cost.discount
     plain = replace(landscape, Z=np.eye(len(system.A)), penalty=None, horizon=None)
-    smallest = radius = spectral_radius(system.loop(landscape.gain(L)))
+    radius = spectral_radius(system.loop(landscape.gain(L)))
     shrink = (1 - float(np.clip(radius - 1, 0.005, 0.1))) / radius
     rng = np.random.default_rng(0)
     for _ in range(_MAX_ROUNDS):
@@ -45,7 +39,6 @@ def stabilize(
             if monitor.should_stop:
                 break
         radius = max(spectral_radius(system.loop(landscape.gain(L))), 1e-9)
-        smallest = min(smallest, radius)
         monitor.record(phase="stabilize", spectral_radius=radius / discount**0.5)
         room = 1 / radius - shrink
         shrink += 0.6 * room
@@ -53,11 +46,12 @@ def stabilize(
             break
     if landscape.at(L):
         return L
+    # The history also holds what earlier starts reached.
+    reached = [record.get("spectral_radius", np.inf) for record in monitor.history]
+    smallest = min([radius / discount**0.5, *reached])
     remedy = "Pass a stabilizing K0, or let the gain read more sensors."
-    error = NoStabilizingGainError(
-        f"No stabilizing gain was found: the smallest spectral radius reached is "
-        f"{smallest / discount**0.5:.7g}, and it must be below {discount**-0.5:.7g}. "
+    raise DesignFailedError(
+        f"No stabilizing gain was found: the smallest spectral radius reached is {smallest:.7g}, "
+        f"and it must be below {discount**-0.5:.7g}. "
         + ("The search was stopped: allow it more time." if monitor.should_stop else remedy)
     )
-    error.radius = smallest
-    raise error

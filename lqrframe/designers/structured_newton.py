@@ -19,7 +19,7 @@ from lqrframe.designers._landscape import Landscape
 from lqrframe.designers._multipliers import LocalSearch, Outcome
 from lqrframe.designers._newton import newton_steps
 from lqrframe.designers._reference import Reference
-from lqrframe.designers._stabilize import NoStabilizingGainError, stabilize
+from lqrframe.designers._stabilize import stabilize
 from lqrframe.errors import DesignFailedError
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_array, as_count, as_positive
@@ -85,14 +85,14 @@ class StructuredNewton(Designer):
         reference = Reference.of(problem, system)
         landscape = Landscape.of(problem, system, _balanced_units(reference))
         outcomes: list[Outcome] = []
-        failures: list[NoStabilizingGainError] = []
+        failures: list[DesignFailedError] = []
         starts = islice(self._starts(landscape, reference), self.starts or _MOST_STARTS)
         for index, L in enumerate(starts):
             try:
                 L = stabilize(landscape, L, partial(newton_steps, tol=1e-3), 5, monitor)
                 search = LocalSearch(self.max_iter, self.tol, monitor, index)
                 outcomes.append(search.run(landscape, L))
-            except NoStabilizingGainError as failure:
+            except DesignFailedError as failure:
                 failures.append(failure)
             if monitor.should_stop or self._is_enough(outcomes, reference, len(monitor.history)):
                 break
@@ -102,7 +102,7 @@ class StructuredNewton(Designer):
                 require_compatible_limits(problem, system)
 
         if not outcomes:
-            raise min(failures, key=lambda failure: failure.radius)
+            raise failures[-1]
         best = min(outcomes, key=Outcome.rank)
         if not best.feasible:
             raise DesignFailedError(

@@ -245,3 +245,8 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     shown = [str(name) for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
+
+
+def one_of(names: Sequence[str]) -> str:
+    """Alternatives joined for a message."""
+    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

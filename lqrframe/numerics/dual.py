@@ -15,8 +15,8 @@ from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
 from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
 from lqrframe.numerics.system import System, energies, lift, natural_units
 
-_PRICES = 1e10, 1e12, 1e14
-_AIM_INSIDE = 1 - 2e-8
+_PRICES = [10.0**power for power in range(10, 26, 2)]
+_AIM_INSIDE = 1 - 1e-8
 
 
 @dataclass(frozen=True)
@@ -163,11 +163,11 @@ def maximize_dual(
         point, going = _climb(point, carry_on)
         if not going or point.ratios.max(initial=0) <= 1 + 1e-7 or not point.nu.any():
             break
-        # No gain has a weighted mean of the ratios much below this gain's, as the weights dwarf
-        # the cost. If that mean stays above one while they grow a hundredfold, it is the limit.
+        # The weights dwarf the cost by now, so this gain all but minimizes the weighted mean of
+        # the ratios. Once a hundredfold price no longer lowers that mean, it gives the factor.
         shares = point.nu / point.nu.sum()
         before, shortfall = shortfall, inner(shares, point.ratios) * _AIM_INSIDE - 1
-        if shortfall > max(1e-6, 0.9 * before):
+        if shortfall > max(1e-6, 0.99 * before) and _is_out_of_reach(dual, shares):
             conflict = dual.limited[shares > 1e-4 * shares.max()].tolist()
             break
     return DualOutcome(
@@ -179,9 +179,24 @@ def maximize_dual(
     )
 
 
+def _is_out_of_reach(dual: _Dual, shares: Array) -> bool:
+    """Whether the weighted mean of the ratios exceeds one for every gain, whatever it costs."""
+    system = dual.system
+    free = System(system.A, system.B, 0 * system.Q, 0 * system.R, 0 * system.N)
+    weighted = free.with_added_weights(dual.multipliers(shares) / dual.unit_cost)
+    try:
+        # A trace of discount only lowers the bound, and lets it exist with modes unweighted.
+        least = solve_riccati(weighted.shrunk(1 - 1e-11), accuracy=1e-8)
+    except NoSolutionError:
+        # Inputs that are now free leave the equation singular. Weak duality still shows that a
+        # gain within the limits would cost a vast multiple of the optimum.
+        return True
+    return least.error > 1e-6 or inner(dual.Z, least.X) * _AIM_INSIDE > 1
+
+
 def _climb(point: _Point, carry_on: Callable[[_Point], bool]) -> tuple[_Point, bool]:
     damping, setbacks = 1e-3, 0
-    while point.violation > (1e-8 if point.stretch < 1 + 1e-5 else 1e-6) and setbacks < 12:
+    while point.violation > (5e-9 if point.stretch < 1 + 1e-5 else 1e-6) and setbacks < 12:
         trial = _improvement(point, point.newton_step(damping))
         if trial is None:
             damping, setbacks = max(10 * damping, 1e-6), setbacks + 1

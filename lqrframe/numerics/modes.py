@@ -58,7 +58,7 @@ def fixed_mode(A: Array, B: Array, C: Array, mask: Array) -> Mode | None:
     for z in _candidates(np.linalg.eigvals(A), np.linalg.eigvals(loops[0][0]), _not_decaying):
         mode = _certify(*loops[0], n, z, _not_decaying)
         if mode and all(_certify(*loop, n, mode.eigenvalue, None) for loop in loops[1:]):
-            return mode
+            return _certify(A, np.abs(A), n, mode.eigenvalue, None) or mode
     return None
 
 

@@ -51,10 +51,15 @@ class SparseL1(lq.Designer):
     def _thin_out(self, problem: lq.DesignProblem, monitor: lq.Monitor) -> lq.Proposal:
         current = lq.solve(problem, lq.ARE())
         allowed, price = current.cost + self.loss * abs(current.cost), 1e-10 * abs(current.cost)
-        for _ in range(200):
+        for _ in range(100):
             links = np.count_nonzero(current.K)
             monitor.record(current.cost, links=links, price=price)
-            if links <= (self.links or 0) or monitor.should_stop:
+            # A link that outlasts a price far above the whole cost is needed for stability.
+            if (
+                links <= (self.links or 0)
+                or price >= 1e4 * abs(current.cost)
+                or monitor.should_stop
+            ):
                 break
             price *= 2
             sparser = _reweighted_descent(current, price)
