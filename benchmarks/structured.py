@@ -17,7 +17,7 @@ import lqrframe as lq
 
 
 def power_grid(machines):
-    """Swing equations with governors on a ring with chords. A machine reads its own three states."""
+    """Swing equations with governors on a ring with chords. A machine reads its own states."""
     rng, eye = np.random.default_rng(0), np.eye(machines)
     lines = np.roll(eye, 1, axis=1) + 0.5 * np.triu(rng.random(eye.shape) < 2 / machines, 2)
     lines = (lines + lines.T) * 40
@@ -38,7 +38,7 @@ def design(A, B, Q, R, mask):
 
 
 def bfgs(A, B, Q, R, mask):
-    """What a user writes today: the exact gradient, started from the masked LQR gain."""
+    """What a user writes today: the exact gradient, from the masked LQR gain or else zero."""
 
     def objective(entries):
         K = np.zeros(mask.shape)
@@ -50,8 +50,10 @@ def bfgs(A, B, Q, R, mask):
         Sigma = scipy.linalg.solve_discrete_lyapunov(closed, np.eye(len(A)))
         return X.trace(), 2 * ((R @ K - B.T @ X @ closed) @ Sigma)[mask]
 
-    K = control.dlqr(A, B, Q, R)[0]
-    return scipy.optimize.minimize(objective, K[mask], method="BFGS", jac=True).fun
+    start = control.dlqr(A, B, Q, R)[0][mask]
+    if objective(start)[0] == 1e30:
+        start = np.zeros_like(start)
+    return scipy.optimize.minimize(objective, start, method="BFGS", jac=True).fun
 
 
 def against_peers(name, case):

@@ -171,11 +171,12 @@ def energies(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
         for check, share in zip(checks, shares, strict=True)
     ]
     ax = _axes(ax)
-    bars = ax.barh(range(len(checks)), shares, color=colors, height=0.7)
+    ax.barh(range(len(checks)), shares, color=colors, height=0.7)
     ax.axvline(100, color="0.2", linewidth=1, linestyle="--")
     if len(checks) <= _MOST_NAMES:
-        labels = [f"{check.value:.3g} of {check.bound:.3g}" for check in checks]
-        ax.bar_label(bars, labels, padding=4, fontsize="small")
+        for row, check in enumerate(checks):
+            text = f"  {check.value:.3g} of {check.bound:.3g}"
+            ax.text(max(100, shares[row]), row, text, va="center", fontsize="small")
     _name_ticks(ax.yaxis, [check.name.removeprefix("energy of ") for check in checks])
     ax.set(xlim=(0, 1.35 * max(100, *shares)), ylim=(len(checks) - 0.5, -0.5))
     ax.set(xlabel="share of the limit (%)", title="Energies against their limits")
@@ -208,9 +209,10 @@ def sweep(
     order = np.argsort(x)
     x, name = x[order], _literal(label or "")
     color = ax.plot(x, study.costs[order], ".-", label=name or None)[0].get_color()
+    hatch = "//" if len(ax.lines) % 2 else "\\\\"  # so that two sweeps can be told apart
     styles: dict[str, dict[str, Any]] = {
         "infeasible": {"facecolor": "0.85", "label": "infeasible"},
-        "failed": {"fill": False, "edgecolor": color, "hatch": "//", "alpha": 0.4},
+        "failed": {"fill": False, "edgecolor": color, "hatch": hatch, "alpha": 0.6},
     }
     styles["failed"]["label"] = f"{name}: no gain found" if name else "no gain found"
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])

@@ -39,7 +39,7 @@ def bounded(rho):
     return mass.replace(constraints=lq.EnergyConstraint(states=5, inputs=5, input_to_state=rho))
 
 
-rhos = np.concatenate([np.arange(0.8, 1.5, 0.05), np.linspace(1.5, 5, 15)])
+rhos = np.concatenate([np.linspace(0.9, 1.45, 12), np.linspace(1.5, 5, 15)])
 published = lq.sweep(bounded, rhos, lq.ConstrainedSDP(refine=False))
 refined = lq.sweep(bounded, rhos, lq.ConstrainedSDP())
 for name, study in [("published", published), ("refined", refined)]:
@@ -51,6 +51,8 @@ figure, (left, right) = plt.subplots(
 )
 lq.plots.sweep(published, label="as published", ax=left)
 lq.plots.sweep(refined, xlabel="ρ", label="refined", ax=left)
-left.set_title("Cost against the input bound")
+left.set(title="Cost against the input bound", xscale="log")
+left.set_xticks([0.9, 1, 1.2, 1.5, 2, 3, 5], ["0.9", "1", "1.2", "1.5", "2", "3", "5"])
+left.minorticks_off()
 lq.plots.energies(lq.solve(bounded(1.2)), ax=right).set_title("The limits at ρ = 1.2")
 figure.savefig("limits.png", dpi=100)

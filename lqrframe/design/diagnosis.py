@@ -17,8 +17,8 @@ from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics import modes
 from lqrframe.numerics.dual import DualOutcome, maximize_dual
-from lqrframe.numerics.linalg import Array, is_definite
-from lqrframe.numerics.riccati import NoSolutionError
+from lqrframe.numerics.linalg import Array, is_definite, spectral_radius
+from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
 from lqrframe.numerics.system import System, natural_units
 
 
@@ -137,6 +137,18 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
     ):
         return
     raise explain(NoSolutionError("unweighted", mode), problem)
+
+
+def is_edging(problem: DesignProblem, system: System, K: Array) -> bool:
+    """Whether a singular `Z` has let a pole drift to the circle, far beyond the LQR gain's."""
+    if is_definite(problem.Z, margin=1e-8):
+        return False
+    margin = 1 - spectral_radius(system.loop(K))
+    try:
+        usual = 1 - spectral_radius(system.loop(solve_riccati(system).K)) if margin < 1e-3 else 0
+    except NoSolutionError:
+        return False
+    return margin < 0.01 * usual
 
 
 def format_number(z: complex) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.design.bound import optimal_cost
-from lqrframe.design.diagnosis import require_optimum, require_stabilizable, system_of
+from lqrframe.design.diagnosis import is_edging, require_optimum, require_stabilizable, system_of
 from lqrframe.design.estimate import Estimate, learn
 from lqrframe.design.monitor import Monitor
 from lqrframe.design.proposal import InformedProposal, Proposal
@@ -166,6 +166,12 @@ def _warn_of_caveats(result: DesignResult) -> None:
             f"The discounted cost is finite, but the loop is not stable: it has a pole of modulus "
             f"{abs(result.poles[0]):.6g}. Unless that is meant, as for a constant reference, move "
             "the discount closer to 1."
+        )
+    if result.problem.constraints and is_edging(result.problem, result._system, result.K):
+        warn(
+            f"The loop is barely stable, with a pole of modulus {abs(result.poles[0]):.7g}. The "
+            "initial states do not excite that mode, so damping it earns nothing. Give an "
+            "initial_covariance that is positive definite."
         )
     if result._free_optimum == -np.inf:
         warn(

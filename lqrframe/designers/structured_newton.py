@@ -29,6 +29,7 @@ from lqrframe.numerics.linalg import Array, conjugate_gradient, nonzero
 from lqrframe.numerics.system import Units
 
 _MOST_STARTS = 5
+_SMALL = 30  # states up to which a start takes hardly any time
 _LARGE = 100  # states from which a start takes seconds
 
 
@@ -42,8 +43,9 @@ class StructuredNewton(Designer):
     Parameters
     ----------
     starts : int, optional
-        How many starts to try, short of a proved optimum. By default up to five: it stops when two
-        agree, when `max_iter` steps are spent in all, or after one good start past 100 states.
+        How many starts to try, short of a proved optimum. By default five. Fewer if `max_iter`
+        steps are spent in all; two that agree do past 30 states or with a gap under 1%, and one
+        does past 100 states.
     seed : int, default 0
     K0 : array_like, optional
         The first start. It is projected on the structure, and need not stabilize.
@@ -124,11 +126,11 @@ class StructuredNewton(Designer):
             return False
         if _agree(costs[0], reference.least_cost):
             return True
-        return self.starts is None and (
-            (len(costs) > 1 and _agree(costs[0], costs[1]))
-            or steps > self.max_iter
-            or len(reference.X) > _LARGE
-        )
+        if self.starts is not None:
+            return False
+        n, little_to_gain = len(reference.X), costs[0] - reference.least_cost < 0.01 * abs(costs[0])
+        confirmed = len(costs) > 1 and _agree(costs[0], costs[1])
+        return n > _LARGE or steps > self.max_iter or (confirmed and (n > _SMALL or little_to_gain))
 
     def _starts(self, landscape: Landscape, reference: Reference) -> Iterator[Array]:
         """The LQR gain projected in two metrics, then nearly zero, then random gains."""

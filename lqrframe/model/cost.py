@@ -22,6 +22,11 @@ from lqrframe.numerics.sampling import sample_weights
 _IF_MEANT = "Correct it, or pass allow_indefinite=True if that is meant."
 
 
+def _could_fit(Q: Array, R: Array, N: Array) -> bool:
+    """If not, the problem will say which of the three has the wrong size."""
+    return Q.shape[:1] in ((), N.shape[:1]) and R.shape[:1] in ((), N.shape[1:])
+
+
 class Cost(Value):
     """The cost `Σ αᵏ (x'Qx + u'Ru + 2x'Nu)`.
 
@@ -72,12 +77,11 @@ class Cost(Value):
                 )
         if N is None:
             self._set(N=read_only(np.zeros(())))
-        elif N.ndim == 2 and N.any():
+        elif N.ndim == 2 and N.any() and _could_fit(Q, R, N):
             self._check_cross_term(Q, R, N)
 
     def _check_cross_term(self, Q: Array, R: Array, N: Array) -> None:
-        n, m = len(Q) if Q.ndim else len(N), len(R) if R.ndim else N.shape[1]
-        N = as_matrix(N, "N", n, m)
+        n, m = N.shape
         Q, R = expand_weight(Q, "Q", n, "states"), expand_weight(R, "R", m, "inputs")
         if not (self.allow_indefinite or is_semidefinite(np.block([[Q, N], [N.T, R]]), split=n)):
             raise InvalidProblemError(

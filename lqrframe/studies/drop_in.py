@@ -48,7 +48,7 @@ def dlqr(
     >>> K.round(4)
     array([[0.5792, 1.5456]])
     """
-    has_system = bool(args) and hasattr(args[0], "dt") and not hasattr(args[0], "shape")
+    has_system = bool(args) and (isinstance(args[0], Plant) or hasattr(args[0], "ninputs"))
     weights = args[1:] if has_system else args[2:]
     if len(weights) not in (2, 3) or (len(weights) == 3 and N is not None):
         raise InvalidProblemError(

@@ -1,0 +1,113 @@
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from helpers import BUILT_IN, Fixed, problem
+
+import lqrframe as lq
+from lqrframe.studies import sweeps
+
+VALUES = [9, 1, 3.01, 4]
+
+
+def limited(limit):
+    return problem(2, 1, constraints=lq.EnergyConstraint(inputs=limit))
+
+
+def test_compare_lists_every_designer_with_its_outcome():
+    table = lq.compare(limited(3.01))
+    frame = table.to_pandas().set_index("designer")
+    assert set(BUILT_IN) <= set(frame.index)
+    assert frame.status["LagrangianARE"] == frame.status["ConstrainedSDP"] == "optimal"
+    assert frame.cost["LagrangianARE"] == table["LagrangianARE"].result.cost
+    assert (table["ARE"].status, table["ARE"].result) == ("refused", None)
+    assert "does not honour" in frame.reason["ARE"]
+    assert all(word in str(table) for word in ["gap", "iterations", "time", "refused"])
+
+
+def test_compare_survives_a_designers_bug_and_keeps_text_text():
+    class Buggy(lq.Designer):
+        def propose(self, problem, monitor):
+            raise KeyError("<b>")
+
+    table = lq.compare(lq.examples.double_integrator(), [Buggy, Fixed(), Fixed([0, 0])])
+    assert [(row.label, row.status) for row in table] == [
+        ("Buggy", "failed"),
+        ("Fixed", "feasible"),
+        ("Fixed (2)", "failed"),
+    ]
+    assert "&lt;b&gt;" in table._repr_html_()
+
+
+def assert_sweeps(executor):
+    study = lq.sweep(lambda value: limited(value), VALUES, executor=executor)
+    assert study.values == VALUES
+    assert [row.status for row in study] == ["optimal", "infeasible", "optimal", "optimal"]
+    assert isinstance(study[1].error, lq.InfeasibleError)
+    assert study.costs[2] == pytest.approx(lq.solve(limited(3.01)).cost)
+    plugin = lq.sweep(lambda a: problem(a, 1), [2, 0], "ValueIteration", executor)
+    assert plugin.costs == pytest.approx([2 + 5**0.5, 1])
+
+
+def test_a_sweep_here_and_on_threads():
+    assert_sweeps(None)
+    with ThreadPoolExecutor(2) as executor:
+        assert_sweeps(executor)
+
+
+def test_a_sweep_on_a_process_pool():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        assert_sweeps(executor)
+
+
+def test_a_sweep_on_a_dask_cluster():
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        assert_sweeps(client.get_executor())
+
+
+def test_ctrl_c_keeps_what_is_finished():
+    def make(value):
+        if value == 3.01:
+            raise KeyboardInterrupt
+        return limited(value)
+
+    with pytest.warns(lq.LQRWarning, match="2 of 4"):
+        study = lq.sweep(make, VALUES)
+    assert study.interrupted
+    assert [row.status for row in study] == ["optimal", "infeasible", "not run", "not run"]
+    assert "not run" in str(study)
+
+
+def test_ctrl_c_collects_from_the_executor(monkeypatch):
+    def interrupted(futures):
+        next(iter(futures)).result()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sweeps, "as_completed", interrupted)
+    with ThreadPoolExecutor(1) as executor, pytest.warns(lq.LQRWarning, match="interrupted"):
+        study = lq.sweep(limited, VALUES, executor=executor)
+    assert np.isfinite(study.costs[0])
+
+
+def test_a_sweep_shows_progress(capsys):
+    lq.sweep(limited, VALUES, progress=True)
+    assert "/4" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        ((1, [1]), "make_problem"),
+        ((float, [1]), "make_problem"),
+        ((limited, [1], None, 2), "executor"),
+    ],
+)
+def test_a_wrong_argument_is_named(arguments, name):
+    with pytest.raises(lq.InvalidProblemError, match=name):
+        lq.sweep(*arguments)
