@@ -133,6 +133,10 @@ def test_evaluate_reports_on_bad_gains():
     assert "VIOLATED" in str(lq.evaluate(PLAIN.replace(constraints=LIMIT), [1, 2]))
 
 
+def test_a_gain_that_overflows_is_unstable():
+    assert abs(lq.evaluate(problem(2, 1e10), 1e300).poles[0]) == np.inf
+
+
 def test_the_bound_exists_where_no_optimum_does():
     stated = problem(*INTEGRATOR, Q=[0, 1])
     assert lq.evaluate(stated, [0.5, 1.5]).lower_bound == pytest.approx((1 + 5**0.5) / 2)

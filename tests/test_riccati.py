@@ -130,6 +130,19 @@ def test_past_the_size_for_extended_precision_a_warning_gives_the_estimate(monke
     assert error <= result.details["error_estimate"] < 1e-3
 
 
+def test_a_solution_without_one_right_digit_is_refused():
+    with pytest.raises(lq.DesignFailedError, match="too sensitive"):
+        lq.solve(problem(1 + 2e-16, 1e-18))
+
+
+def test_a_time_limit_ends_the_climb_with_a_verified_gain():
+    with pytest.warns(lq.LQRWarning):
+        result = lq.solve(problem(*INTEGRATOR, R=0), time_limit=0)
+    assert result.stable
+    assert not result.converged
+    assert result.lower_bound <= 3 + 5**0.5 < result.cost
+
+
 def test_extended_precision_leaves_flint_as_it_was():
     before = flint.ctx.prec
     assert lq.solve(problem(1, 1, 1, 1e18)).details["stage"] == "extended"

@@ -71,6 +71,12 @@ def test_a_sweep_on_a_dask_cluster():
         assert_sweeps(client.get_executor())
 
 
+def test_a_value_that_makes_no_valid_problem_is_recorded():
+    study = lq.sweep(limited, [0, 4])
+    assert [row.status for row in study] == ["failed", "optimal"]
+    assert "must be positive" in study[0].reason
+
+
 def test_ctrl_c_keeps_what_is_finished():
     def make(value):
         if value == 3.01:

@@ -162,7 +162,11 @@ class DesignResult:
     def poles(self) -> Array:
         """The eigenvalues of `A - BK`, undiscounted, slowest first."""
         A, B = self._dynamics
-        poles = np.linalg.eigvals(A - B @ self.K).astype(complex)
+        with np.errstate(all="ignore"):
+            loop = A - B @ self.K
+        if not np.isfinite(loop).all():
+            return read_only(np.full(len(A), np.inf, complex))
+        poles = np.linalg.eigvals(loop).astype(complex)
         return read_only(poles[np.lexsort((-poles.imag, -np.abs(poles)))])
 
     @property

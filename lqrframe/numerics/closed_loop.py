@@ -7,7 +7,7 @@ import numpy as np
 from lqrframe.numerics.extended import refine_stein
 from lqrframe.numerics.linalg import Array, spectral_radius
 from lqrframe.numerics.stein import SteinSolution, UnstableError, solve_stein
-from lqrframe.numerics.system import System, natural_units
+from lqrframe.numerics.system import System, Units, natural_units
 
 ACCURATE = 1e-9
 
@@ -15,7 +15,7 @@ ACCURATE = 1e-9
 def cost_to_go(system: System, K: Array) -> SteinSolution:
     """`X = A_c' X A_c + T'ΛT`. Raises `UnstableError` unless `K` stabilizes the system."""
     units = natural_units(system)
-    solution = _solve(units.system_in(system), units.gain_in(K), None)
+    solution = _solve(system, units, K, None)
     return replace(solution, X=units.divide(solution.X))
 
 
@@ -24,11 +24,12 @@ def gramian(system: System, K: Array, Z: Array) -> Array:
     units = natural_units(system)
     Z = units.divide(Z)
     size = 2.0 ** np.frexp(Z.max())[1]
-    return units.multiply(size * _solve(units.system_in(system), units.gain_in(K), Z / size).X)
+    return units.multiply(size * _solve(system, units, K, Z / size).X)
 
 
-def _solve(system: System, K: Array, Z: Array | None) -> SteinSolution:
+def _solve(system: System, units: Units, K: Array, Z: Array | None) -> SteinSolution:
     with np.errstate(all="ignore"):
+        system, K = units.system_in(system), units.gain_in(K)
         loop, rough = system.loop(K), None
         try:
             rough = solve_stein(loop, system.stage_cost(K)) if Z is None else solve_stein(loop.T, Z)

@@ -147,7 +147,7 @@ def refine_riccati(
         with _widened(system) as wide:
             K, X = _widen(start), wide.Q if rough is None else _widen(rough.X)
             # Far from the solution Newton only halves the error, so small plants get many steps.
-            for _ in range(100 if size <= 30 else 30 if size <= MAX_SIZE_THROUGHOUT else 10):
+            for _ in range(100 if size <= 30 else 30 if size <= 200 else 12):
                 try:
                     X, solution = _correct(wide.loop(K), wide.stage_cost(K), X, throughout)
                     K, before = _solve(*wide.gain_equation(X)), K

@@ -21,6 +21,7 @@ from lqrframe.numerics.system import System, natural_units
 
 # Nine digits are promised, and the estimate is one sample of the rounding error.
 ACCURATE = 3e-11
+_MAX_SIZE_FOR_QZ = 750  # states plus inputs; about ten seconds
 
 Obstacle = Literal["unreachable", "unweighted", "undecided", "unbounded", "unknown"]
 
@@ -77,8 +78,11 @@ class _Ladder:
     ) -> None:
         self.units = natural_units(system)
         self.system = self.units.system_in(system)
-        self.accuracy, self.on_step = accuracy, on_step
+        # Without extended precision, a narrow miss is not worth the rest of the climb.
+        large = sum(system.B.shape) > extended.MAX_SIZE_FOR_RESIDUALS
+        self.accuracy, self.on_step = max(accuracy, 10 * ACCURATE * large), on_step
         self.Z = None if Z is None else self.units.divide(Z)
+        self.stopped = False
 
     def climb(self) -> RiccatiSolution:
         best = self._doubling()
@@ -86,11 +90,11 @@ class _Ladder:
             self._rule_out_obstacles()
             start = best.K if best and best.error < 0.1 else self._stabilizing_gain()
             best = _better(best, self._newton(start))
-            if not self._is_accurate(best):
+            if not (self._is_accurate(best) or (best and self.stopped)):
                 best = _better(best, self._extended(start, best))
         if not (best and best.error < 1e-4) and not self._is_semidefinite():
             raise NoSolutionError("unbounded")
-        if best is None:
+        if best is None or (best.error > 0.1 and not self.stopped):  # not one digit is right
             raise NoSolutionError("unknown")
         return best
 
@@ -102,7 +106,9 @@ class _Ladder:
         return is_definite(weights + 1e-6 * np.eye(len(weights)))
 
     def _report(self, stage: str, X: Array) -> bool:
-        return self.on_step is None or self.Z is None or self.on_step(stage, inner(self.Z, X))
+        if self.on_step and self.Z is not None:
+            self.stopped = not self.on_step(stage, inner(self.Z, X))
+        return not self.stopped
 
     def _judge(self, K: Array, own: SteinSolution, stage: str) -> tuple[RiccatiSolution, Array]:
         """`K` with its error estimate, and the gain that Newton's method would move to."""
@@ -138,26 +144,19 @@ class _Ladder:
 
     def _stabilizing_gain(self) -> Array:
         if not self._is_semidefinite():
-            return self._gain_by_qz()
+            # With indefinite weights Newton's method converges only from nearby.
+            if (K := _gain_by(_qz, self.system)) is None:
+                raise NoSolutionError("unbounded")
+            return K
         plain = self.system.with_unit_weights()
-        try:
-            K: Array = np.linalg.solve(*plain.gain_equation(doubling(plain, id)))
-            solve_stein(plain.loop(K), plain.Q)
-        except (UnstableError, np.linalg.LinAlgError):
-            wide = extended.stabilizing_gain(plain)
-            if wide is None:
-                raise NoSolutionError("unknown") from None
-            return wide
+        K = _gain_by(lambda system: doubling(system, id), plain)
+        if K is None:
+            K = extended.stabilizing_gain(plain)
+        if K is None and sum(plain.B.shape) <= _MAX_SIZE_FOR_QZ:
+            K = _gain_by(_qz, plain)
+        if K is None:
+            raise NoSolutionError("unknown")
         return K
-
-    def _gain_by_qz(self) -> Array:
-        """With indefinite weights Newton's method converges only from nearby, so QZ starts it."""
-        system = self.system
-        try:
-            X = scipy.linalg.solve_discrete_are(system.A, system.B, system.Q, system.R, s=system.N)
-        except (ValueError, np.linalg.LinAlgError):
-            raise NoSolutionError("unbounded") from None
-        return np.linalg.solve(*system.gain_equation(X))
 
     def _newton(self, K: Array) -> RiccatiSolution | None:
         system, best, setbacks = self.system, None, 0
@@ -176,8 +175,6 @@ class _Ladder:
 
     def _extended(self, start: Array, best: RiccatiSolution | None) -> RiccatiSolution | None:
         rough = SteinSolution(best.X, best.error, best.residual) if best else None
-        if best and not self._report("newton", best.X):
-            return None
         # A gain that doubles call stabilizing may not be; the first start is the safer one.
         for K in [best.K, start] if best and best.K is not start else [start]:
             found = extended.refine_riccati(
@@ -205,3 +202,18 @@ class _Ladder:
 
 def _better(one: RiccatiSolution | None, other: RiccatiSolution | None) -> RiccatiSolution | None:
     return min(filter(None, (one, other)), key=lambda solution: solution.error, default=None)
+
+
+def _qz(system: System) -> Array:
+    X: Array = scipy.linalg.solve_discrete_are(system.A, system.B, system.Q, system.R, s=system.N)
+    return X
+
+
+def _gain_by(method: Callable[[System], Array], system: System) -> Array | None:
+    """The gain from a method's Riccati solution, if it finds one that stabilizes."""
+    try:
+        K = np.linalg.solve(*system.gain_equation(method(system)))
+        solve_stein(system.loop(K), system.Q)
+    except (UnstableError, ValueError, np.linalg.LinAlgError):
+        return None
+    return K

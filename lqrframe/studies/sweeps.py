@@ -7,7 +7,7 @@ from typing import Any
 
 from lqrframe.design.monitor import Monitor, Progress
 from lqrframe.design.solve import DesignerLike, as_designer
-from lqrframe.errors import InvalidProblemError, warn
+from lqrframe.errors import InvalidProblemError, LQRError, warn
 from lqrframe.model.problem import DesignProblem
 from lqrframe.studies.table import Study, Trial, attempt
 
@@ -89,11 +89,13 @@ def sweep(
 
     try:
         for index, trial in enumerate(trials):
-            job = None, _make(make_problem, trial.label), chosen, time_limit
-            if executor is None:
-                keep(index, attempt(*job))
+            problem = _make(make_problem, trial.label)
+            if isinstance(problem, LQRError):
+                keep(index, Trial(None, error=problem))
+            elif executor is None:
+                keep(index, attempt(None, problem, chosen, time_limit))
             else:
-                pending[executor.submit(attempt, *job)] = index
+                pending[executor.submit(attempt, None, problem, chosen, time_limit)] = index
         for future in as_completed(pending):
             keep(pending[future], future.result())
             del pending[future]
@@ -112,8 +114,11 @@ def sweep(
     return Sweep(tuple(trials), interrupted)
 
 
-def _make(make_problem: Callable[[Any], DesignProblem], value: Any) -> DesignProblem:
-    problem = make_problem(value)
+def _make(make_problem: Callable[[Any], DesignProblem], value: Any) -> DesignProblem | LQRError:
+    try:
+        problem = make_problem(value)
+    except LQRError as error:  # such as a limit of zero at one end of the range
+        return error
     if not isinstance(problem, DesignProblem):
         raise InvalidProblemError(
             f"make_problem must return a DesignProblem, but for {value!r} it returned a "
