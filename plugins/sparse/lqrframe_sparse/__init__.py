@@ -52,7 +52,7 @@ class SparseL1(lq.Designer):
         current = lq.solve(problem, lq.ARE())
         allowed, price = current.cost + self.loss * abs(current.cost), 1e-10 * abs(current.cost)
         for _ in range(100):
-            links = np.count_nonzero(current.K)
+            links = int(np.count_nonzero(current.K))
             monitor.record(current.cost, links=links, price=price)
             # A link that outlasts a price far above the whole cost is needed for stability.
             if (
