@@ -41,3 +41,14 @@ def test_a_page_runs_prints_what_it_shows_and_links_to_what_exists(page, capsys)
 def test_a_public_name_is_in_the_docs(name):
     assert getattr(lq, name).__doc__
     assert any(re.search(rf"\b{name}\b", page.read_text("utf-8")) for page in PAGES)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [*ROOT.glob("plugins/*/lqrframe_*/*.py"), *ROOT.glob("tutorials/*.py")],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_plugins_and_tutorials_use_public_names_only(source):
+    text = source.read_text("utf-8")
+    assert set(re.findall(r"\blq\.(\w+)", text)) <= set(lq.__all__)
+    assert not re.search(r"from lqrframe|import lqrframe\.|(?<!self)\._[a-z]", text)
