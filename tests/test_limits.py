@@ -91,7 +91,7 @@ def test_the_factor_named_is_just_enough():
     def relaxed(factor):
         return problem(*INTEGRATOR, constraints=Energy([3.5 * factor, 100], 0.5 * factor))
 
-    with pytest.raises(lq.InfeasibleError, match=r"on x\[0\], u\[0\] together") as caught:
+    with pytest.raises(lq.InfeasibleError, match=r"on x\[0\] and u\[0\] together") as caught:
         lq.solve(relaxed(1))
     factor = float(re.search(r"factor of ([\d.]+)", str(caught.value))[1])
     assert lq.solve(relaxed(factor)).status == "optimal"

@@ -158,7 +158,7 @@ def test_the_blocked_inverse_survives_a_singular_leading_block():
 def test_an_unreachable_mode_is_named(designer):
     A = scipy.linalg.block_diag([[1, 0.5], [0.5, 1]], 0.5)
     plant = lq.Plant(A, [1, -1, 1], states=["left", "right", "other"])
-    with pytest.raises(lq.NotStabilizableError, match=r"1\.5, made up of left, right, and"):
+    with pytest.raises(lq.NotStabilizableError, match=r"1\.5, made up of left and right, and"):
         lq.solve(lq.DesignProblem(plant, lq.Cost(1, 1)), designer)
 
 
@@ -194,7 +194,7 @@ def test_a_free_input_with_a_zero_on_the_circle():
 
 
 def test_redundant_free_inputs_leave_the_gain_undecided():
-    with pytest.raises(lq.InvalidProblemError, match=r"R leaves.*u\[0\], u\[1\]"):
+    with pytest.raises(lq.InvalidProblemError, match=r"R leaves.*u\[0\] and u\[1\]"):
         lq.solve(problem(2, [[1, 1]], 1, 0))
 
 

@@ -229,7 +229,7 @@ def index_of(key: Any, names: Sequence[str], argument: str, what: str) -> int:
         return int(key)
     raise InvalidProblemError(
         f"{argument} refers to {key!r}, which is not one of the {what}.{suggestion(key, names)} "
-        f"Use {listing(names)}, or an index from 0 to {len(names) - 1}."
+        f"Choose from {listing(names)}, or give an index from 0 to {len(names) - 1}."
     )
 
 
@@ -243,10 +243,15 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names joined for a message, cut short if there are many."""
     shown = [str(name) for name in names]
-    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    if len(shown) > most:
+        shown[most:] = [f"{len(shown) - most} more"]
+    return _joined(shown, "and")
 
 
 def one_of(names: Sequence[str]) -> str:
     """Alternatives joined for a message."""
-    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return _joined(names, "or")
+
+
+def _joined(names: Sequence[str], word: str) -> str:
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
