@@ -147,8 +147,10 @@ class SemidefiniteDesigner(Designer):
             with warnings.catch_warnings(), monitor._progress.ticking():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 program.solve(solver=self.solver, **{**settings, **self.solver_options})
-        except cp.SolverError as error:
-            if self.solver not in cp.installed_solvers() or "cannot solve" in str(error):
+        except cp.SolverError:
+            try:
+                program.get_problem_data(self.solver)  # tells a wrong solver from one that failed
+            except cp.SolverError:
                 raise InvalidProblemError(
                     f"solver is {self.solver!r}, which is not an installed solver of semidefinite "
                     "programs. Use CLARABEL or SCS, or install it."
