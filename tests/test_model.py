@@ -76,6 +76,8 @@ MISTAKES = [
     (r"Did you mean 'x\[1\]'", lambda: gain(constraints=Energy(states={"X[1]": 1}))),
     ("states must be one number or a vector of 2", lambda: gain(constraints=Energy([1, 2, 3]))),
     ("input_to_state", lambda: Energy(input_to_state=0)),
+    (r"but is 0\.0\.", lambda: Energy(input_to_state=np.float64(0))),
+    ("states refers to 7,", lambda: gain(constraints=Structure.measured(np.array([7])))),
     ("initial_covariance must be positive", lambda: gain(Z=[1, -1])),
     ("initial_covariance is zero", lambda: gain(Z=0)),
     ("initial_states must have", lambda: problem(A, B).replace(initial_states=[1, 2, 3])),

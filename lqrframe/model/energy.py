@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.constraint import Check, ClosedLoop, Constraint
-from lqrframe.model.inputs import as_positive, as_vector, index_of, read_only
+from lqrframe.model.inputs import as_positive, as_vector, index_of, quoted, read_only
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array
 
@@ -95,7 +95,9 @@ def _as_limits(value: Any, name: str) -> Array | dict[Any, float] | None:
     if hasattr(value, "keys") and all(isinstance(key, str) for key in value.keys()):  # noqa: SIM118
         value = dict(value)  # a labelled pandas Series goes by name too
     if isinstance(value, Mapping):
-        return {key: as_positive(value[key], f"{name}[{key!r}]", finite=False) for key in value}
+        return {
+            key: as_positive(value[key], f"{name}[{quoted(key)}]", finite=False) for key in value
+        }
     limits = as_vector(value, name, finite=False)
     if limits.min() <= 0:
         raise InvalidProblemError(

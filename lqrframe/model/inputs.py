@@ -29,6 +29,12 @@ def shape_of(M: Array) -> str:
     return "×".join(map(str, M.shape)) if M.ndim != 1 else f"a vector of {len(M)}"
 
 
+def quoted(value: object) -> str:
+    """A user's value as a message gives it: short, and without NumPy's wrapping of a scalar."""
+    plain = value.item() if isinstance(value, np.generic) else value
+    return repr(plain) if isinstance(plain, str) and len(plain) < 80 else reprlib.repr(plain)
+
+
 def check_size(size: int, name: str) -> None:
     """Refuse a dimension past the limit."""
     if size > MAX_SIZE:
@@ -72,7 +78,7 @@ def _as_real(value: Any, name: str) -> Array:
     except (TypeError, ValueError, OverflowError):
         pass  # reported just below
     if M.dtype.kind not in "biufc":
-        raise InvalidProblemError(f"{name} must hold numbers, but is {reprlib.repr(value)}.")
+        raise InvalidProblemError(f"{name} must hold numbers, but is {quoted(value)}.")
     if M.dtype.kind == "c":
         if np.any(np.abs(M.imag) > 100 * EPS * np.abs(M.real).max(initial=0)):
             raise InvalidProblemError(f"{name} must be real, but has complex entries.")
@@ -122,7 +128,7 @@ def as_positive(value: Any, name: str, *, finite: bool = True, or_zero: bool = F
     M = as_array(value, name, finite=finite)
     if M.size != 1 or isinstance(value, bool) or M.item() < 0 or (M.item() == 0 and not or_zero):
         wanted = "a number, zero or more" if or_zero else "one positive number"
-        raise InvalidProblemError(f"{name} must be {wanted}, but is {reprlib.repr(value)}.")
+        raise InvalidProblemError(f"{name} must be {wanted}, but is {quoted(value)}.")
     return float(M.item())
 
 
@@ -131,7 +137,7 @@ def as_count(value: Any, name: str, least: int = 1) -> int:
     M = as_array(value, name)
     if M.size != 1 or isinstance(value, bool) or M.item() % 1 or M.item() < least:
         raise InvalidProblemError(
-            f"{name} must be a whole number, {least} or more, but is {reprlib.repr(value)}."
+            f"{name} must be a whole number, {least} or more, but is {quoted(value)}."
         )
     return int(value) if isinstance(value, numbers.Integral) else int(M.item())
 
@@ -208,10 +214,10 @@ def _as_names(value: Any, name: str, count: int, letter: str) -> tuple[str, ...]
     names = as_list(value)
     if len(names) != count or isinstance(value, set | frozenset):
         raise InvalidProblemError(
-            f"{name} must be a list of {count} names, but is {reprlib.repr(value)}."
+            f"{name} must be a list of {count} names, but is {quoted(value)}."
         )
     if not all(isinstance(each, str) and each for each in names):
-        raise InvalidProblemError(f"{name} must be names (text), but is {reprlib.repr(value)}.")
+        raise InvalidProblemError(f"{name} must be names (text), but is {quoted(value)}.")
     return tuple(map(str, names))
 
 
@@ -228,8 +234,9 @@ def index_of(key: Any, names: Sequence[str], argument: str, what: str) -> int:
     if isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < len(names):
         return int(key)
     raise InvalidProblemError(
-        f"{argument} refers to {key!r}, which is not one of the {what}.{suggestion(key, names)} "
-        f"Choose from {listing(names)}, or give an index from 0 to {len(names) - 1}."
+        f"{argument} refers to {quoted(key)}, which is not one of the {what}."
+        f"{suggestion(key, names)} Choose from {listing(names)}, or give an index from 0 to "
+        f"{len(names) - 1}."
     )
 
 

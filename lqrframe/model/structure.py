@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.constraint import Check, ClosedLoop, Constraint
-from lqrframe.model.inputs import as_array, as_list, as_matrix, index_of, read_only
+from lqrframe.model.inputs import as_array, as_list, as_matrix, index_of, quoted, read_only
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, equal_rows, equilibrate, nonzero
 
@@ -84,7 +84,7 @@ class StructureConstraint(Value, Constraint):
         if not pairs or any(len(pair) != 2 for pair in pairs):
             raise InvalidProblemError(
                 "groups must be a dict {input: states} or a list of (inputs, states) pairs, "
-                f"but is {groups!r}."
+                f"but is {quoted(groups)}."
             )
         return _NamedStructure(tuple((tuple(as_list(u)), tuple(as_list(x))) for u, x in pairs))
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError, warn
-from lqrframe.model.inputs import as_list, listing, suggestion
+from lqrframe.model.inputs import as_list, listing, quoted, suggestion
 from lqrframe.numerics.linalg import Array
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -58,14 +58,16 @@ def _take(values: Array, rows: Array) -> Array:
 
 
 def _refuse(column: object, row: int, complaint: str) -> NoReturn:
-    raise InvalidProblemError(f"Column {column!r}, row {row} (counting from 0): {complaint}")
+    raise InvalidProblemError(f"Column {quoted(column)}, row {row} (counting from 0): {complaint}")
 
 
 def _period(clock: Array, runs: list[Array], time: object) -> float:
     steps = np.concatenate([np.diff(clock[rows]) for rows in runs])
     steps = np.sort(steps[steps > 0])
     if not steps.size:
-        raise InvalidProblemError(f"Column {time!r}: time never rises within a run. Sort the rows.")
+        raise InvalidProblemError(
+            f"Column {quoted(time)}: time never rises within a run. Sort the rows."
+        )
     typical = steps[(len(steps) - 1) // 2]
     return float(f"{steps[np.abs(steps / typical - 1) <= _JITTER].mean():.12g}")
 
@@ -113,8 +115,8 @@ class _Columns:
         if name not in self.names:
             merged = len(self.names) == 1 and str(name) in str(self.names[0])
             raise InvalidProblemError(
-                f"{argument} names the column {name!r}, which the table lacks."
-                f"{suggestion(name, self.names)} It has {listing(map(repr, self.names))}."
+                f"{argument} names the column {quoted(name)}, which the table lacks."
+                f"{suggestion(name, self.names)} It has {listing(map(quoted, self.names))}."
                 + " Read the file with the right separator."
                 * merged
             )
@@ -125,13 +127,13 @@ class _Columns:
         column = column[:, 0] if column.shape[1:] == (1,) else column
         if column.ndim != 1 or not column.size:
             raise InvalidProblemError(
-                f"Column {name!r} must be one column of cells, but has shape {column.shape}. "
+                f"Column {quoted(name)} must be one column of cells, but has shape {column.shape}. "
                 "Check that it has rows, and that no two columns share the name."
             )
         self.length = self.length or len(column)
         if len(column) != self.length:
             raise InvalidProblemError(
-                f"Column {name!r} has {len(column)} rows, but the others have {self.length}. "
+                f"Column {quoted(name)} has {len(column)} rows, but the others have {self.length}. "
                 "Give every column one cell per row."
             )
         return column
@@ -152,7 +154,7 @@ class _Columns:
             try:
                 seconds[row] = np.nan if _is_empty(cell) else (cell - first).total_seconds()
             except (TypeError, AttributeError):
-                _refuse(name, row, f"{cell!r} is not a time like the others. Correct it.")
+                _refuse(name, row, f"{quoted(cell)} is not a time like the others. Correct it.")
         return seconds
 
     def runs(self, name: object, timed: bool) -> list[Array]:

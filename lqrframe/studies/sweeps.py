@@ -8,6 +8,7 @@ from typing import Any
 from lqrframe.design.monitor import Monitor, Progress
 from lqrframe.design.solve import DesignerLike, as_designer
 from lqrframe.errors import InvalidProblemError, LQRError, warn
+from lqrframe.model.inputs import quoted
 from lqrframe.model.problem import DesignProblem
 from lqrframe.studies.table import Study, Trial, attempt
 
@@ -71,7 +72,9 @@ def sweep(
     if not callable(make_problem):
         raise InvalidProblemError("make_problem must be a function from a value to a problem.")
     if not isinstance(values, Iterable):
-        raise InvalidProblemError(f"values must be a list or other iterable, but is {values!r}.")
+        raise InvalidProblemError(
+            f"values must be a list or other iterable, but is {quoted(values)}."
+        )
     if executor is not None and not isinstance(executor, Executor):
         raise InvalidProblemError(
             f"executor must be a concurrent.futures.Executor, but is a {type(executor).__name__}. "
@@ -121,7 +124,7 @@ def _make(make_problem: Callable[[Any], DesignProblem], value: Any) -> DesignPro
         return error
     if not isinstance(problem, DesignProblem):
         raise InvalidProblemError(
-            f"make_problem must return a DesignProblem, but for {value!r} it returned a "
+            f"make_problem must return a DesignProblem, but for {quoted(value)} it returned a "
             f"{type(problem).__name__}."
         )
     return problem
