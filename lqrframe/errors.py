@@ -10,27 +10,75 @@ class LQRError(Exception):
 
 
 class InvalidProblemError(LQRError, ValueError):
-    """An argument is wrong. The message names it, what was expected and what came."""
+    """An argument is wrong. The message names it, what was expected and what came.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.Plant([[1, 2]], 1)
+    Traceback (most recent call last):
+    lqrframe.errors.InvalidProblemError: A must be square, but is 1×2.
+    """
 
 
 class UnsupportedProblemError(LQRError):
-    """The designer cannot take the problem. The message names those that can."""
+    """The designer cannot take the problem. The message names those that can.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.solve(lq.examples.room(), "ARE")
+    Traceback (most recent call last):
+    lqrframe.errors.UnsupportedProblemError: ARE cannot take this problem: ...
+    """
 
 
 class InfeasibleError(LQRError):
-    """It is proved that no gain meets the constraints."""
+    """It is proved that no gain meets the constraints.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.solve(lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, 1), lq.EnergyConstraint(inputs=1)))
+    Traceback (most recent call last):
+    lqrframe.errors.InfeasibleError: No stabilizing gain meets the energy limit on u[0]. ...
+    """
 
 
 class NotStabilizableError(InfeasibleError):
-    """No input reaches a mode that does not decay by itself."""
+    """No input reaches a mode that does not decay by itself.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.dlqr(2, 0, 1, 1)
+    Traceback (most recent call last):
+    lqrframe.errors.NotStabilizableError: No input reaches the mode with eigenvalue 2, ...
+    """
 
 
 class NoOptimumError(LQRError):
-    """Stabilizing gains exist, but none of them attains the lowest cost."""
+    """Stabilizing gains exist, but none of them attains the lowest cost.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.dlqr(1, 1, 0, 1)
+    Traceback (most recent call last):
+    lqrframe.errors.NoOptimumError: The cost does not see the mode with eigenvalue 1, ...
+    """
 
 
 class DesignFailedError(LQRError):
-    """No gain was found, and nothing is proved about whether one exists."""
+    """No gain was found, and nothing is proved about whether one exists.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.solve(lq.examples.cart_pole(), lq.ProjectedGD(step=1e6))
+    Traceback (most recent call last):
+    lqrframe.errors.DesignFailedError: A step of 1e+06 took the gain out of the stabilizing set. ...
+    """
 
 
 class LQRWarning(UserWarning):
