@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.design.result import DesignResult
+from lqrframe.design.result import DesignResult, as_result
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.inputs import as_list, index_of
 from lqrframe.studies.sweeps import Sweep
@@ -48,7 +48,7 @@ def response(
     >>> lq.plots.response(lq.solve(lq.examples.cart_pole())).get_xlabel()
     'time (s)'
     """
-    problem = _checked(result).problem
+    problem = as_result(result).problem
     plant, n = problem.plant, problem.n_states
     if x0 is None:
         given = problem.initial_states
@@ -85,7 +85,7 @@ def convergence(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     >>> lq.plots.convergence(lq.solve(lq.examples.cart_pole(), "ProjectedGD")).get_yscale()
     'log'
     """
-    records = [record for record in _checked(result).history if np.isfinite(record["cost"])]
+    records = [record for record in as_result(result).history if np.isfinite(record["cost"])]
     if not records:
         raise InvalidProblemError("result has no costs in its history, so there is none to plot.")
     ax, color = _axes(ax), None
@@ -113,7 +113,7 @@ def poles(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     >>> lq.plots.poles(lq.solve(lq.examples.double_integrator())).get_title()
     'Poles'
     """
-    closed, opened = _checked(result).poles, np.linalg.eigvals(result._dynamics[0])
+    closed, opened = as_result(result).poles, np.linalg.eigvals(result._dynamics[0])
     ax, reach = _axes(ax), np.abs(np.append(closed, opened) - 1).max()
     close_in = 0 < reach < 0.4
     circle = np.exp(1j * np.linspace(-1, 1, 721) * (3 * reach if close_in else np.pi))
@@ -139,7 +139,7 @@ def gain_pattern(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     """
     from matplotlib import colormaps
 
-    K, plant = _checked(result).K, result.problem.plant
+    K, plant = as_result(result).K, result.problem.plant
     ax, top = _axes(ax), np.abs(K).max() or 1
     colors = colormaps["RdBu_r"].with_extremes(bad="0.75")
     image = ax.imshow(np.ma.masked_equal(K, 0), colors, vmin=-top, vmax=top, interpolation="none")
@@ -161,7 +161,7 @@ def energies(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     >>> len(lq.plots.energies(lq.solve(problem)).patches)
     3
     """
-    limits = _checked(result).problem.energy
+    limits = as_result(result).problem.energy
     checks = limits.check(result) if limits else []
     if not checks or not np.isfinite(result.cost):
         raise InvalidProblemError("result must be a stabilizing gain under an EnergyConstraint.")
@@ -226,12 +226,6 @@ def sweep(
     if ax.get_legend_handles_labels()[1]:
         ax.legend(fontsize="small")
     return ax
-
-
-def _checked(result: object) -> DesignResult:
-    if not isinstance(result, DesignResult):
-        raise InvalidProblemError(f"result must be a DesignResult, but is {type(result).__name__}.")
-    return result
 
 
 def _axes(ax: "Axes | None") -> "Axes":

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.closed_loop import ACCURATE
 from lqrframe.numerics.linalg import Array, inner, is_definite
 from lqrframe.numerics.riccati import NoSolutionError, RiccatiSolution, solve_riccati
 from lqrframe.numerics.system import System
@@ -13,7 +14,7 @@ def optimal_cost(problem: DesignProblem, system: System, solution: RiccatiSoluti
     if problem.cost.allow_indefinite and not is_definite(system.gain_equation(solution.X)[0]):
         return -np.inf  # a saddle point
     cost = inner(problem.Z, solution.X)
-    return cost if solution.error <= 1e-9 else cost - solution.error * abs(cost)
+    return cost if solution.error <= ACCURATE else cost - solution.error * abs(cost)
 
 
 def dual_bound(problem: DesignProblem, system: System, multipliers: Array | None) -> float:

@@ -282,6 +282,13 @@ class DesignResult:
         vars(self).update(locked)
 
 
+def as_result(result: object) -> DesignResult:
+    """Refuse anything but a `DesignResult`."""
+    if not isinstance(result, DesignResult):
+        raise InvalidProblemError(f"result must be a DesignResult, but is {type(result).__name__}.")
+    return result
+
+
 def _gap(cost: float, bound: float) -> float:
     if not np.isfinite(cost - bound):
         return np.inf

@@ -19,6 +19,7 @@ from lqrframe.numerics.system import System
 
 SOLVED = ("optimal", "optimal_inaccurate")
 MAX_SIZE = 50
+MISMATCH = 1e-4  # the share by which a gain's true cost may differ from the program's objective
 
 # For each solver: settings tight enough for six digits of cost, and its name for a time limit.
 _SETTINGS: dict[str, tuple[dict[str, Any], str]] = {
@@ -181,4 +182,4 @@ def confirms(system: System, Z: Array, K: Array, objective: float, unit: float) 
         cost = inner(Z, cost_to_go(system, K).X)
     except UnstableError:
         return False
-    return abs(cost - objective) <= 1e-4 * max(abs(cost), unit)
+    return abs(cost - objective) <= MISMATCH * max(abs(cost), unit)

@@ -8,10 +8,10 @@ from lqrframe.design.monitor import Monitor
 from lqrframe.designers._landscape import Landscape, Point
 from lqrframe.designers._newton import newton_steps
 from lqrframe.designers._penalty import Penalty
+from lqrframe.model.constraint import FEASIBLE
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import energies
 
-_FEASIBLE = 1 + 5e-7
 _SETTLED = 3e-8
 _PATIENCE = 12  # rounds without progress, each five times as stiff as the last
 
@@ -37,11 +37,11 @@ class Outcome:
     @property
     def feasible(self) -> bool:
         """Whether every limit holds."""
-        return self.excess <= _FEASIBLE
+        return self.excess <= FEASIBLE
 
     def rank(self) -> tuple[float, float]:
         """Lower is better: feasible gains by cost, then the others by how near they come."""
-        return max(self.excess, _FEASIBLE), self.cost
+        return max(self.excess, FEASIBLE), self.cost
 
 
 class LocalSearch:

@@ -5,6 +5,7 @@ from lqrframe.design.diagnosis import system_of
 from lqrframe.design.monitor import Monitor
 from lqrframe.design.proposal import InformedProposal, Proposal
 from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.closed_loop import ACCURATE
 from lqrframe.numerics.riccati import solve_riccati
 
 
@@ -38,7 +39,7 @@ class ARE(Designer):
         optimum = solve_riccati(system_of(problem), on_step=on_step, Z=problem.Z)
         return InformedProposal(
             optimum.K,
-            converged=optimum.error <= 1e-9 or not stopped,
+            converged=optimum.error <= ACCURATE or not stopped,
             details={
                 "residual": optimum.residual,
                 "error_estimate": optimum.error,

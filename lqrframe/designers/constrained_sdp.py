@@ -9,9 +9,10 @@ import numpy as np
 from lqrframe.design.diagnosis import explain_conflict, system_of
 from lqrframe.design.monitor import Monitor
 from lqrframe.design.proposal import Proposal
-from lqrframe.designers._lmi import MAX_SIZE, Frame, Primal, SemidefiniteDesigner
+from lqrframe.designers._lmi import MAX_SIZE, MISMATCH, Frame, Primal, SemidefiniteDesigner
 from lqrframe.designers._reference import Reference, definite_covariance, energy_limits
 from lqrframe.errors import DesignFailedError
+from lqrframe.model.constraint import FEASIBLE
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_count, as_positive
 from lqrframe.model.problem import DesignProblem
@@ -21,8 +22,6 @@ from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.riccati import NoSolutionError
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, energies
-
-_FEASIBLE = 1 + 5e-7
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class _Round:
 
     @property
     def feasible(self) -> bool:
-        return bool(self.ratios.max() <= _FEASIBLE)
+        return bool(self.ratios.max() <= FEASIBLE)
 
 
 class _Program:
@@ -165,7 +164,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
             first = best = self._solve(program, program.with_bound, monitor)
         else:
             first = best = self._solve(program, program.without_bound, monitor)
-            if first.ratios[-1] > _FEASIBLE:
+            if first.ratios[-1] > FEASIBLE:
                 best, converged = self._recentre(program, first, monitor)
         # The program's objective bounds its gain's cost, unless the solver was not accurate.
         overrun = best.cost - best.details["objective"]
@@ -173,7 +172,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
             best.K,
             multipliers=first.multipliers,
             converged=converged
-            and overrun <= 1e-4 * max(abs(best.cost), reference.cost)
+            and overrun <= MISMATCH * max(abs(best.cost), reference.cost)
             and best.details["solver_status"] != "user_limit",
             details=best.details,
         )
@@ -187,7 +186,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
             )
             found = program.examine(status)
             monitor.record(found.cost, largest_ratio=float(found.ratios.max()))
-            missed = np.where(found.ratios > _FEASIBLE, found.ratios - 1, 0)
+            missed = np.where(found.ratios > FEASIBLE, found.ratios - 1, 0)
             if variant is program.without_bound or (missed[-1] > 1e-5 and self.refine):
                 missed[-1] = 0
             if not missed.any() or missed.max() > 0.01 or monitor.should_stop:
@@ -214,7 +213,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
                 and last.cost - found.cost <= self.tol * abs(found.cost)
             ):
                 return best or found, True
-            if found.ratios[-1] > _FEASIBLE:
+            if found.ratios[-1] > FEASIBLE:
                 program.price.value *= 2
             last = found
         if best is None:

@@ -9,6 +9,9 @@ from lqrframe.numerics.linalg import Array
 
 TOLERANCE = 1e-6
 
+# The ratio to a limit that a designer accepts. Half the tolerance is left for rounding.
+FEASIBLE = 1 + TOLERANCE / 2
+
 
 @dataclass(frozen=True)
 class Check:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqrframe.design.report import Report, format_gap
-from lqrframe.design.result import DesignResult
-from lqrframe.errors import InvalidProblemError
+from lqrframe.design.result import DesignResult, as_result
 from lqrframe.numerics.linalg import Array, inner, relative, spectral_radius
 from lqrframe.numerics.system import System
 
@@ -85,8 +84,7 @@ def cross_check(result: DesignResult) -> CrossCheck:
     import control
     from scipy.optimize import linear_sum_assignment
 
-    if not isinstance(result, DesignResult):
-        raise InvalidProblemError(f"result must be a DesignResult, but is {type(result).__name__}.")
+    result = as_result(result)
     system, residual = result._system, _residual(result._system, result.X)
     try:
         with warnings.catch_warnings():
