@@ -20,7 +20,7 @@ from lqrframe.numerics.stein import SteinSolution, UnstableError, improve, solve
 from lqrframe.numerics.system import System, natural_units
 
 # Nine digits are promised, and the estimate is one sample of the rounding error.
-ACCURATE = 3e-11
+_TARGET_ERROR = 3e-11
 _MAX_SIZE_FOR_QZ = 750  # states plus inputs; about ten seconds
 
 Obstacle = Literal["unreachable", "unweighted", "undecided", "unbounded", "unknown"]
@@ -47,7 +47,7 @@ class RiccatiSolution:
 
 def solve_riccati(
     system: System,
-    accuracy: float = ACCURATE,
+    accuracy: float = _TARGET_ERROR,
     on_step: Callable[[str, float], bool] | None = None,
     Z: Array | None = None,
 ) -> RiccatiSolution:
@@ -80,7 +80,7 @@ class _Ladder:
         self.system = self.units.system_in(system)
         # Without extended precision, a narrow miss is not worth the rest of the climb.
         large = sum(system.B.shape) > extended.MAX_SIZE_FOR_RESIDUALS
-        self.accuracy, self.on_step = max(accuracy, 10 * ACCURATE * large), on_step
+        self.accuracy, self.on_step = max(accuracy, 10 * _TARGET_ERROR * large), on_step
         self.Z = None if Z is None else self.units.divide(Z)
         self.stopped = False
 
