@@ -23,6 +23,7 @@ def test_compare_lists_every_designer_with_its_outcome():
     assert frame.status["LagrangianARE"] == frame.status["ConstrainedSDP"] == "optimal"
     assert frame.cost["LagrangianARE"] == table["LagrangianARE"].result.cost
     assert (table["ARE"].status, table["ARE"].result) == ("refused", None)
+    assert [result is None for result in table.results] == frame.cost.isna().tolist()
     assert "does not honour" in frame.reason["ARE"]
     assert all(word in str(table) for word in ["gap", "iterations", "time", "refused"])
 
