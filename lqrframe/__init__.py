@@ -8,14 +8,9 @@ Examples
 array([[0.5792, 1.5456]])
 """
 
-from lqrframe import examples, plots, testing
+from lqrframe import examples, plots, stored, testing
 from lqrframe.design.designer import Designer, available_designers
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import Proposal
-from lqrframe.design.result import DesignResult, Status
 from lqrframe.design.solve import solve
-from lqrframe.design.uncertainty import Uncertainty
-from lqrframe.design.verification import evaluate
 from lqrframe.designers.are import ARE
 from lqrframe.designers.constrained_sdp import ConstrainedSDP
 from lqrframe.designers.dual_sdp import DualSDP
@@ -25,6 +20,7 @@ from lqrframe.designers.primal_dual_q import PrimalDualQ
 from lqrframe.designers.projected_gd import ProjectedGD
 from lqrframe.designers.sdp import SDP
 from lqrframe.designers.structured_newton import StructuredNewton
+from lqrframe.drop_in.regulators import dlqr
 from lqrframe.errors import (
     DesignFailedError,
     InfeasibleError,
@@ -43,10 +39,14 @@ from lqrframe.model.problem import DesignProblem
 from lqrframe.model.simulator import Simulator
 from lqrframe.model.structure import StructureConstraint
 from lqrframe.model.trajectories import Trajectories
+from lqrframe.monitor import Monitor
 from lqrframe.studies.comparison import compare
 from lqrframe.studies.cross_checking import cross_check
-from lqrframe.studies.drop_in import dlqr
 from lqrframe.studies.sweeps import sweep
+from lqrframe.verification.proposal import Proposal
+from lqrframe.verification.result import DesignResult, Status
+from lqrframe.verification.uncertainty import Uncertainty
+from lqrframe.verification.verdict import evaluate
 
 __version__ = "0.1.0"
 
@@ -94,3 +94,5 @@ __all__ = [
     "sweep",
     "testing",
 ]
+
+stored.fix_names([globals()[name] for name in __all__])

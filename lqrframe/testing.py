@@ -10,9 +10,7 @@ from functools import partial
 import numpy as np
 
 from lqrframe.design.designer import Designer, refusal
-from lqrframe.design.result import DesignResult
 from lqrframe.design.solve import DesignerLike, as_designer
-from lqrframe.design.verification import evaluate
 from lqrframe.designers.are import ARE
 from lqrframe.designers.structured_newton import StructuredNewton
 from lqrframe.errors import (
@@ -28,6 +26,8 @@ from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.model.structure import StructureConstraint
 from lqrframe.model.trajectories import Trajectories
+from lqrframe.verification.result import DesignResult
+from lqrframe.verification.verdict import evaluate
 
 __all__ = ["check_designer", "designer_checks"]
 

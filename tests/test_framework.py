@@ -10,7 +10,8 @@ import pytest
 from helpers import INTEGRATOR, SEVEN, Fixed, by_control, cost_of, distance, problem, random_problem
 
 import lqrframe as lq
-from lqrframe.design import discovery, monitor
+from lqrframe import monitor
+from lqrframe.design import discovery
 
 PLAIN = lq.examples.double_integrator()
 MASK, LIMIT = lq.StructureConstraint([1, 1]), lq.EnergyConstraint(inputs=1)

@@ -8,10 +8,10 @@ import scipy.linalg
 from helpers import by_control, cost_of, differences, distance, random_problem
 
 import lqrframe as lq
-from lqrframe.design.diagnosis import system_of
-from lqrframe.designers._landscape import Landscape
-from lqrframe.designers._penalty import Penalty
+from lqrframe.identification.evidence import system_of
 from lqrframe.numerics import dual
+from lqrframe.toolkit.landscape import Landscape
+from lqrframe.toolkit.penalty import Penalty
 
 MASK = np.array([[1, 0, 1], [1, 1, 0]])
 C = np.random.default_rng(1).normal(size=(3, 4))

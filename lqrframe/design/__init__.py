@@ -1,1 +1,1 @@
-"""Designers, the verification of what they propose, and results."""
+"""The contract: `Designer`, `Proposal`, discovery and `solve`."""

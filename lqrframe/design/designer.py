@@ -6,18 +6,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from lqrframe.design import diagnosis
 from lqrframe.design.discovery import discover
-from lqrframe.design.monitor import Callback, Monitor
-from lqrframe.design.proposal import Proposal
-from lqrframe.design.result import DesignResult
-from lqrframe.design.verification import require_problem, verify
 from lqrframe.errors import DesignFailedError, LQRError, UnsupportedProblemError, warn
+from lqrframe.errors.wording import one_of
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.constraint import Constraint
-from lqrframe.model.inputs import one_of
 from lqrframe.model.plant import Plant
-from lqrframe.model.problem import DesignProblem
+from lqrframe.model.problem import DesignProblem, require_problem
+from lqrframe.monitor import Callback, Monitor
 from lqrframe.numerics.riccati import NoSolutionError
+from lqrframe.verification import diagnosis
+from lqrframe.verification.proposal import Proposal
+from lqrframe.verification.result import DesignResult
+from lqrframe.verification.verdict import verify
 
 
 class Designer(ABC):
@@ -161,7 +162,7 @@ def _propose(designer: Designer, problem: DesignProblem, monitor: Monitor) -> Pr
         if not isinstance(problem.plant, Plant):
             raise
         failure = error
-    system = diagnosis.system_of(problem)
+    system = system_of(problem)
     diagnosis.require_stabilizable(problem, system)
     diagnosis.require_movable_modes(problem, system)
     diagnosis.require_optimum(problem, system, None)

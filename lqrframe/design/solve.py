@@ -2,12 +2,11 @@
 
 from lqrframe.design.designer import Designer, available_designers, fitting_designers
 from lqrframe.design.discovery import discover
-from lqrframe.design.monitor import Callback
-from lqrframe.design.result import DesignResult
-from lqrframe.design.verification import require_problem
 from lqrframe.errors import InvalidProblemError, UnsupportedProblemError
-from lqrframe.model.inputs import one_of, suggestion
-from lqrframe.model.problem import DesignProblem
+from lqrframe.errors.wording import one_of, suggestion
+from lqrframe.model.problem import DesignProblem, require_problem
+from lqrframe.monitor import Callback
+from lqrframe.verification.result import DesignResult
 
 DesignerLike = str | Designer | type[Designer]
 

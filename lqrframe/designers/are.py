@@ -1,12 +1,12 @@
 """The Riccati designer."""
 
 from lqrframe.design.designer import Designer
-from lqrframe.design.diagnosis import system_of
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import InformedProposal, Proposal
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import ACCURATE
 from lqrframe.numerics.riccati import solve_riccati
+from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class ARE(Designer):

@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from lqrframe.design.diagnosis import explain_conflict, system_of
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import Proposal
-from lqrframe.designers._lmi import MAX_SIZE, MISMATCH, Frame, Primal, SemidefiniteDesigner
-from lqrframe.designers._reference import Reference, definite_covariance, energy_limits
 from lqrframe.errors import DesignFailedError
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.constraint import FEASIBLE
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_count, as_positive
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.dual import maximize_dual
 from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.riccati import NoSolutionError
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, energies
+from lqrframe.toolkit.lmi import MAX_SIZE, MISMATCH, Frame, Primal, SemidefiniteDesigner
+from lqrframe.toolkit.reference import Reference, definite_covariance, energy_limits
+from lqrframe.verification.diagnosis import explain_conflict
+from lqrframe.verification.proposal import Proposal
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,17 @@
 """Energy limits by Riccati solves."""
 
 from lqrframe.design.designer import Designer
-from lqrframe.design.diagnosis import explain_conflict, system_of
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import Proposal
-from lqrframe.designers._reference import energy_limits
 from lqrframe.errors import DesignFailedError
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.constraint import TOLERANCE
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.dual import maximize_dual
+from lqrframe.toolkit.reference import energy_limits
+from lqrframe.verification.diagnosis import explain_conflict
+from lqrframe.verification.proposal import Proposal
 
 
 class LagrangianARE(Designer):

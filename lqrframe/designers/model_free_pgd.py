@@ -5,15 +5,15 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from lqrframe.design.estimate import DEFAULT_MAX_CALLS, Estimate
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import InformedProposal, Proposal
-from lqrframe.designers._data import landscape_from_data
-from lqrframe.designers._descent import Descent, Step
-from lqrframe.designers._landscape import Landscape
 from lqrframe.errors import InvalidProblemError
+from lqrframe.identification.estimate import DEFAULT_MAX_CALLS, Estimate
 from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
+from lqrframe.toolkit.data import landscape_from_data
+from lqrframe.toolkit.descent import Descent, Step
+from lqrframe.toolkit.landscape import Landscape
+from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class ModelFreePGD(Descent):

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
-from lqrframe.design.estimate import DEFAULT_MAX_CALLS
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import InformedProposal, Proposal
-from lqrframe.designers._data import landscape_from_data
-from lqrframe.designers._landscape import Point, Steps
-from lqrframe.designers._stabilize import stabilize
-from lqrframe.designers._walk import walk
+from lqrframe.identification.estimate import DEFAULT_MAX_CALLS
 from lqrframe.model.inputs import as_array, as_count, as_positive
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, damped_inverse, relative
 from lqrframe.numerics.system import lift
+from lqrframe.toolkit.data import landscape_from_data
+from lqrframe.toolkit.landscape import Point, Steps
+from lqrframe.toolkit.stabilize import stabilize
+from lqrframe.toolkit.walk import walk
+from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class PrimalDualQ(Designer):

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from lqrframe.design.diagnosis import system_of
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import Proposal
-from lqrframe.designers._descent import Descent, Step
-from lqrframe.designers._landscape import Landscape
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
+from lqrframe.toolkit.descent import Descent, Step
+from lqrframe.toolkit.landscape import Landscape
+from lqrframe.verification.proposal import Proposal
 
 
 class ProjectedGD(Descent):

@@ -1,11 +1,11 @@
 """The paper's semidefinite program."""
 
-from lqrframe.design.diagnosis import system_of
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import InformedProposal, Proposal
-from lqrframe.designers._lmi import Frame, Primal, SemidefiniteDesigner, confirms
-from lqrframe.designers._reference import Reference, definite_covariance
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
+from lqrframe.toolkit.lmi import Frame, Primal, SemidefiniteDesigner, confirms
+from lqrframe.toolkit.reference import Reference, definite_covariance
+from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class SDP(SemidefiniteDesigner):

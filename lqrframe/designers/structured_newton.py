@@ -8,25 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
-from lqrframe.design.diagnosis import (
-    require_compatible_limits,
-    require_movable_modes,
-    system_of,
-)
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import InformedProposal, Proposal
-from lqrframe.designers._landscape import Landscape
-from lqrframe.designers._multipliers import LocalSearch, Outcome
-from lqrframe.designers._newton import newton_steps
-from lqrframe.designers._reference import Reference
-from lqrframe.designers._stabilize import stabilize
 from lqrframe.errors import DesignFailedError
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_array, as_count, as_positive
 from lqrframe.model.problem import DesignProblem
 from lqrframe.model.structure import StructureConstraint
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, conjugate_gradient, nonzero
 from lqrframe.numerics.system import Units
+from lqrframe.toolkit.landscape import Landscape
+from lqrframe.toolkit.multipliers import LocalSearch, Outcome
+from lqrframe.toolkit.newton import newton_steps
+from lqrframe.toolkit.reference import Reference
+from lqrframe.toolkit.stabilize import stabilize
+from lqrframe.verification.diagnosis import require_compatible_limits, require_movable_modes
+from lqrframe.verification.proposal import InformedProposal, Proposal
 
 _MOST_STARTS = 5
 _SMALL = 30  # states up to which a start takes hardly any time

@@ -1,8 +1,6 @@
 """Turn input as people write it into clean read-only arrays, or say what is wrong with it."""
 
-import difflib
 import numbers
-import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
+from lqrframe.errors.wording import listing, quoted, shape_of, suggestion
 from lqrframe.numerics.linalg import EPS, Array, is_definite, symmetric
 
 MAX_SIZE = 5000
@@ -22,17 +21,6 @@ def read_only(M: Array) -> Array:
     """`M` itself, locked."""
     M.flags.writeable = False
     return M
-
-
-def shape_of(M: Array) -> str:
-    """A shape as a message gives it."""
-    return "×".join(map(str, M.shape)) if M.ndim != 1 else f"a vector of {len(M)}"
-
-
-def quoted(value: object) -> str:
-    """A user's value as a message gives it: short, and without NumPy's wrapping of a scalar."""
-    plain = value.item() if isinstance(value, np.generic) else value
-    return repr(plain) if isinstance(plain, str) and len(plain) < 80 else reprlib.repr(plain)
 
 
 def check_size(size: int, name: str) -> None:
@@ -238,27 +226,3 @@ def index_of(key: Any, names: Sequence[str], argument: str, what: str) -> int:
         f"{suggestion(key, names)} Choose from {listing(names)}, or give an index from 0 to "
         f"{len(names) - 1}."
     )
-
-
-def suggestion(word: object, known: Iterable[object]) -> str:
-    """A sentence that offers the closest known name, or nothing."""
-    names = {str(name).casefold(): str(name) for name in known}
-    close = difflib.get_close_matches(str(word).casefold(), names, n=1)
-    return f" Did you mean {names[close[0]]!r}?" if close else ""
-
-
-def listing(names: Iterable[object], most: int = 12) -> str:
-    """Names joined for a message, cut short if there are many."""
-    shown = [str(name) for name in names]
-    if len(shown) > most:
-        shown[most:] = [f"{len(shown) - most} more"]
-    return _joined(shown, "and")
-
-
-def one_of(names: Sequence[str]) -> str:
-    """Alternatives joined for a message."""
-    return _joined(names, "or")
-
-
-def _joined(names: Sequence[str], word: str) -> str:
-    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
+from lqrframe.errors.wording import shape_of
 from lqrframe.model.constraint import Constraint
 from lqrframe.model.cost import Cost
 from lqrframe.model.energy import EnergyConstraint
@@ -17,7 +18,6 @@ from lqrframe.model.inputs import (
     expand_weight,
     is_semidefinite,
     read_only,
-    shape_of,
 )
 from lqrframe.model.plant import Plant
 from lqrframe.model.simulator import Simulator
@@ -114,6 +114,14 @@ class DesignProblem(Value):
         if changes.keys() & {"initial_covariance", "initial_states"}:
             changes = {"initial_covariance": None, "initial_states": None, **changes}
         return super().replace(**changes)
+
+
+def require_problem(problem: object) -> None:
+    """Refuse anything but a `DesignProblem`."""
+    if not isinstance(problem, DesignProblem):
+        raise InvalidProblemError(
+            f"problem must be a DesignProblem(plant, cost), but is a {type(problem).__name__}."
+        )
 
 
 def _fit(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
+from lqrframe.errors.wording import shape_of
 from lqrframe.model.inputs import (
     as_array,
     as_count,
@@ -13,7 +14,6 @@ from lqrframe.model.inputs import (
     as_signal_names,
     as_vector,
     check_size,
-    shape_of,
 )
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
+from lqrframe.errors.wording import quoted
 from lqrframe.model.constraint import Check, ClosedLoop, Constraint
-from lqrframe.model.inputs import as_array, as_list, as_matrix, index_of, quoted, read_only
+from lqrframe.model.inputs import as_array, as_list, as_matrix, index_of, read_only
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, equal_rows, equilibrate, nonzero
 

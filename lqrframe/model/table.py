@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError, warn
-from lqrframe.model.inputs import as_list, listing, quoted, suggestion
+from lqrframe.errors.wording import listing, quoted, suggestion
+from lqrframe.model.inputs import as_list
 from lqrframe.numerics.linalg import Array
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import MAX_SIZE, as_array, as_period, as_signal_names, shape_of
+from lqrframe.errors.wording import shape_of
+from lqrframe.model.inputs import MAX_SIZE, as_array, as_period, as_signal_names
 from lqrframe.model.table import read_table
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array

@@ -1,1 +1,1 @@
-"""What is built on results: comparisons, sweeps and the bridge to python-control."""
+"""Many designs side by side: comparisons, sweeps and the cross-check."""

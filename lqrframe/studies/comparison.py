@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 from lqrframe.design.designer import available_designers
-from lqrframe.design.monitor import Monitor, Progress
 from lqrframe.design.solve import DesignerLike, as_designer
-from lqrframe.design.verification import require_problem
 from lqrframe.model.inputs import as_list
-from lqrframe.model.problem import DesignProblem
+from lqrframe.model.problem import DesignProblem, require_problem
+from lqrframe.monitor import Monitor, Progress
 from lqrframe.studies.table import Study, Trial, attempt
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqrframe.design.report import Report, format_gap
-from lqrframe.design.result import DesignResult, as_result
+from lqrframe.errors.wording import format_gap
 from lqrframe.numerics.linalg import Array, inner, relative, spectral_radius
 from lqrframe.numerics.system import System
+from lqrframe.verification.report import Report
+from lqrframe.verification.result import DesignResult, as_result
 
 _AGREE = 1e-6
 

@@ -5,11 +5,11 @@ from concurrent.futures import Executor, Future, as_completed
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lqrframe.design.monitor import Monitor, Progress
 from lqrframe.design.solve import DesignerLike, as_designer
 from lqrframe.errors import InvalidProblemError, LQRError, warn
-from lqrframe.model.inputs import quoted
+from lqrframe.errors.wording import quoted
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor, Progress
 from lqrframe.studies.table import Study, Trial, attempt
 
 

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lqrframe.design.report import Report, format_gap
-from lqrframe.design.result import DesignResult
 from lqrframe.design.solve import DesignerLike, solve
 from lqrframe.errors import InfeasibleError, LQRError, UnsupportedProblemError
+from lqrframe.errors.wording import format_gap
 from lqrframe.model.problem import DesignProblem
+from lqrframe.verification.report import Report
+from lqrframe.verification.result import DesignResult
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqrframe.design.monitor import Monitor
-from lqrframe.designers._landscape import Landscape, Point
-from lqrframe.designers._newton import newton_steps
-from lqrframe.designers._penalty import Penalty
 from lqrframe.model.constraint import FEASIBLE
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import energies
+from lqrframe.toolkit.landscape import Landscape, Point
+from lqrframe.toolkit.newton import newton_steps
+from lqrframe.toolkit.penalty import Penalty
 
 _SETTLED = 3e-8
 _PATIENCE = 12  # rounds without progress, each five times as stiff as the last

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqrframe.design.estimate import Estimate
+from lqrframe.identification.estimate import Estimate
 from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.stein import UnstableError, backward_sum, squares
 from lqrframe.numerics.system import System, natural_units

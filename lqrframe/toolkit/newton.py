@@ -1,7 +1,7 @@
 """Newton steps by conjugate gradients within a trust region. The Hessian is never formed."""
 
-from lqrframe.designers._landscape import Point, Steps
 from lqrframe.numerics.linalg import conjugate_gradient, inner
+from lqrframe.toolkit.landscape import Point, Steps
 
 
 def newton_steps(point: Point, tol: float) -> Steps:

@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.design.bound import dual_bound
-from lqrframe.design.diagnosis import system_of
-from lqrframe.design.report import Report, describe
-from lqrframe.design.uncertainty import Uncertainty
 from lqrframe.errors import InvalidProblemError
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.constraint import TOLERANCE, Check
 from lqrframe.model.inputs import as_count, as_matrix, read_only
 from lqrframe.model.interop import state_space
@@ -22,6 +19,9 @@ from lqrframe.model.simulator import Simulator
 from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.linalg import Array, inner, symmetric
 from lqrframe.numerics.system import System, lift
+from lqrframe.verification.bound import dual_bound
+from lqrframe.verification.report import Report, describe
+from lqrframe.verification.uncertainty import Uncertainty
 
 _MAX_SIMULATED = 10**8  # numbers in a response
 

@@ -5,31 +5,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.design.bound import optimal_cost
-from lqrframe.design.diagnosis import is_edging, require_optimum, require_stabilizable, system_of
-from lqrframe.design.estimate import Estimate, learn
-from lqrframe.design.monitor import Monitor
-from lqrframe.design.proposal import InformedProposal, Proposal
-from lqrframe.design.result import DesignResult
-from lqrframe.design.uncertainty import bootstrap
 from lqrframe.errors import DesignFailedError, InvalidProblemError, warn
-from lqrframe.model.inputs import as_matrix, as_vector, listing, read_only
+from lqrframe.errors.wording import listing
+from lqrframe.identification.estimate import Estimate, learn
+from lqrframe.identification.evidence import system_of
+from lqrframe.model.inputs import as_matrix, as_vector, read_only
 from lqrframe.model.plant import Plant
-from lqrframe.model.problem import DesignProblem
+from lqrframe.model.problem import DesignProblem, require_problem
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.riccati import RiccatiSolution
 from lqrframe.numerics.stein import UnstableError
+from lqrframe.verification.bound import optimal_cost
+from lqrframe.verification.diagnosis import is_edging, require_optimum, require_stabilizable
+from lqrframe.verification.proposal import InformedProposal, Proposal
+from lqrframe.verification.result import DesignResult
+from lqrframe.verification.uncertainty import bootstrap
 
 _LOW_SHARE = 0.95
-
-
-def require_problem(problem: object) -> None:
-    """Refuse anything but a `DesignProblem`."""
-    if not isinstance(problem, DesignProblem):
-        raise InvalidProblemError(
-            f"problem must be a DesignProblem(plant, cost), but is a {type(problem).__name__}."
-        )
 
 
 def evaluate(problem: DesignProblem, K: ArrayLike) -> DesignResult:

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lqrframe.design.estimate import Estimate
+from lqrframe.identification.estimate import Estimate
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.riccati import RiccatiSolution
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from lqrframe.design.designer import Designer
-from lqrframe.design.monitor import Monitor
-from lqrframe.designers._reference import Reference
 from lqrframe.errors import DesignFailedError, InvalidProblemError
 from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import cost_to_go
 from lqrframe.numerics.linalg import Array, inner, symmetric, unit_diagonal
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System
+from lqrframe.toolkit.reference import Reference
 
 SOLVED = ("optimal", "optimal_inaccurate")
 MAX_SIZE = 50

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from lqrframe.design.diagnosis import format_number
-from lqrframe.model.inputs import listing
+from lqrframe.errors.wording import format_gap, format_number, listing
 
 _MOST_ROWS, _MOST_COLUMNS = 12, 8
 
@@ -56,11 +55,6 @@ def describe(result: Any) -> Report:
     if result.checks:
         report.tables.append(_check_table(result.checks))
     return report
-
-
-def format_gap(gap: float) -> str:
-    """A gap as a percentage, or as a power of ten if it is tiny."""
-    return "0" if gap == 0 else f"{gap:.2%}" if 1e-4 <= abs(gap) < 1e6 else f"{gap:.1e}"
 
 
 def _summary(result: Any) -> list[tuple[str, str]]:

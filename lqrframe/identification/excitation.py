@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import listing
+from lqrframe.errors.wording import listing
 from lqrframe.numerics.linalg import Array, nonzero
 from lqrframe.numerics.regression import Regression
 

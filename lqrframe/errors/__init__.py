@@ -17,7 +17,7 @@ class InvalidProblemError(LQRError, ValueError):
     >>> import lqrframe as lq
     >>> lq.Plant([[1, 2]], 1)
     Traceback (most recent call last):
-    lqrframe.errors.InvalidProblemError: A must be square, but is 1×2.
+    lqrframe.InvalidProblemError: A must be square, but is 1×2.
     """
 
 
@@ -29,7 +29,7 @@ class UnsupportedProblemError(LQRError):
     >>> import lqrframe as lq
     >>> lq.solve(lq.examples.room(), "ARE")
     Traceback (most recent call last):
-    lqrframe.errors.UnsupportedProblemError: ARE cannot take this problem: ...
+    lqrframe.UnsupportedProblemError: ARE cannot take this problem: ...
     """
 
 
@@ -41,7 +41,7 @@ class InfeasibleError(LQRError):
     >>> import lqrframe as lq
     >>> lq.solve(lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, 1), lq.EnergyConstraint(inputs=1)))
     Traceback (most recent call last):
-    lqrframe.errors.InfeasibleError: No stabilizing gain meets the energy limit on u[0]. ...
+    lqrframe.InfeasibleError: No stabilizing gain meets the energy limit on u[0]. ...
     """
 
 
@@ -53,7 +53,7 @@ class NotStabilizableError(InfeasibleError):
     >>> import lqrframe as lq
     >>> lq.dlqr(2, 0, 1, 1)
     Traceback (most recent call last):
-    lqrframe.errors.NotStabilizableError: No input reaches the mode with eigenvalue 2, ...
+    lqrframe.NotStabilizableError: No input reaches the mode with eigenvalue 2, ...
     """
 
 
@@ -65,7 +65,7 @@ class NoOptimumError(LQRError):
     >>> import lqrframe as lq
     >>> lq.dlqr(1, 1, 0, 1)
     Traceback (most recent call last):
-    lqrframe.errors.NoOptimumError: The cost does not see the mode with eigenvalue 1, ...
+    lqrframe.NoOptimumError: The cost does not see the mode with eigenvalue 1, ...
     """
 
 
@@ -77,7 +77,7 @@ class DesignFailedError(LQRError):
     >>> import lqrframe as lq
     >>> lq.solve(lq.examples.cart_pole(), lq.ProjectedGD(step=1e6))
     Traceback (most recent call last):
-    lqrframe.errors.DesignFailedError: A step of 1e+06 took the gain out of the stabilizing set. ...
+    lqrframe.DesignFailedError: A step of 1e+06 took the gain out of the stabilizing set. ...
     """
 
 

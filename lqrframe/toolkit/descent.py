@@ -7,14 +7,14 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
-from lqrframe.design.monitor import Monitor
-from lqrframe.designers._landscape import Landscape, Point, Steps
-from lqrframe.designers._stabilize import stabilize
-from lqrframe.designers._walk import walk
 from lqrframe.errors import DesignFailedError, InvalidProblemError
 from lqrframe.model.inputs import as_array, as_count, as_positive
 from lqrframe.model.structure import StructureConstraint
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, inner
+from lqrframe.toolkit.landscape import Landscape, Point, Steps
+from lqrframe.toolkit.stabilize import stabilize
+from lqrframe.toolkit.walk import walk
 
 Step = float | Literal["armijo", "diminishing"]
 

@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from lqrframe.design.monitor import Monitor
-from lqrframe.designers._landscape import Landscape, Point, Steps
 from lqrframe.errors import DesignFailedError
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, spectral_radius
+from lqrframe.toolkit.landscape import Landscape, Point, Steps
 
 _MAX_ROUNDS = 200
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lqrframe.design.excitation import require_excitation
-from lqrframe.design.monitor import Monitor
 from lqrframe.errors import InvalidProblemError, warn
-from lqrframe.model.inputs import listing
+from lqrframe.errors.wording import listing
+from lqrframe.identification.excitation import require_excitation
 from lqrframe.model.simulator import Simulator
 from lqrframe.model.trajectories import Trajectories
+from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, nonzero
 from lqrframe.numerics.regression import Regression
 

@@ -12,25 +12,13 @@ from lqrframe.errors import (
     NoOptimumError,
     NotStabilizableError,
 )
-from lqrframe.model.inputs import listing
-from lqrframe.model.plant import Plant
+from lqrframe.errors.wording import format_number, listing
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics import modes
 from lqrframe.numerics.dual import DualOutcome, maximize_dual
 from lqrframe.numerics.linalg import Array, is_definite, spectral_radius
 from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
 from lqrframe.numerics.system import System, natural_units
-
-
-def system_of(problem: DesignProblem, transition: Array | None = None) -> System:
-    """The problem's matrices with the discount absorbed. Without a model, pass `[A B]`."""
-    cost, plant, n = problem.cost, problem.plant, problem.n_states
-    if transition is None:
-        assert isinstance(plant, Plant)
-        A, B = plant.A, plant.B
-    else:
-        A, B = transition[:, :n], transition[:, n:]
-    return System(A, B, cost.Q, cost.R, cost.N).shrunk(cost.discount**0.5)
 
 
 def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
@@ -149,13 +137,6 @@ def is_edging(problem: DesignProblem, system: System, K: Array) -> bool:
     except NoSolutionError:
         return False
     return margin < 0.01 * usual
-
-
-def format_number(z: complex) -> str:
-    """An eigenvalue, as a conjugate pair if it is complex."""
-    if abs(z.imag) <= 1e-7 * abs(z):
-        return f"{z.real:.6g}"
-    return f"{round(z.real, 12) + 0:.6g} ± {abs(z.imag):.6g}j"
 
 
 def _describe(mode: modes.Mode, problem: DesignProblem) -> str:

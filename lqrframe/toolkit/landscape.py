@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lqrframe.designers._penalty import Penalty
 from lqrframe.model.inputs import as_matrix
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.linalg import (
@@ -24,6 +23,7 @@ from lqrframe.numerics.linalg import (
 )
 from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
 from lqrframe.numerics.system import System, Units, energies, lift, natural_units
+from lqrframe.toolkit.penalty import Penalty
 
 # Yields ever better points, and returns whether the last one is stationary.
 Steps = Generator["Point", None, bool]

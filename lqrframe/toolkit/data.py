@@ -1,12 +1,12 @@
 """The landscape as data show it, for the designers that have no model."""
 
-from lqrframe.design.diagnosis import system_of
-from lqrframe.design.estimate import Estimate, learn
-from lqrframe.design.monitor import Monitor
-from lqrframe.designers._landscape import Landscape
 from lqrframe.errors import InvalidProblemError
+from lqrframe.identification.estimate import Estimate, learn
+from lqrframe.identification.evidence import system_of
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Monitor
+from lqrframe.toolkit.landscape import Landscape
 
 
 def landscape_from_data(

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from lqrframe.design.monitor import Monitor
-from lqrframe.designers._landscape import Point, Steps
+from lqrframe.monitor import Monitor
+from lqrframe.toolkit.landscape import Point, Steps
 
 
 def walk(

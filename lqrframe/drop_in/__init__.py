@@ -1,0 +1,1 @@
+"""Functions with python-control's signatures."""

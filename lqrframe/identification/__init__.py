@@ -1,0 +1,1 @@
+"""What a log or a simulator says of a plant, and how surely."""

@@ -1,0 +1,93 @@
+"""One gain: its poles, its pattern and its energies."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.plots.drawing import MOST_NAMES, axes_or_new, name_ticks
+from lqrframe.verification.result import DesignResult, as_result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def poles(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot the open-loop and closed-loop poles with the unit circle.
+
+    Under fast sampling they crowd near 1, and the view closes in on them.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.plots.poles(lq.solve(lq.examples.double_integrator())).get_title()
+    'Poles'
+    """
+    closed, opened = as_result(result).poles, np.linalg.eigvals(result._dynamics[0])
+    ax, reach = axes_or_new(ax), np.abs(np.append(closed, opened) - 1).max()
+    close_in = 0 < reach < 0.4
+    circle = np.exp(1j * np.linspace(-1, 1, 721) * (3 * reach if close_in else np.pi))
+    ax.axhline(0, color="0.85", linewidth=0.8)
+    ax.plot(circle.real, circle.imag, color="0.4", linewidth=1, label="unit circle")
+    ax.plot(opened.real, opened.imag, "o", color="0.5", fillstyle="none", label="open loop")
+    ax.plot(closed.real, closed.imag, "x", color="C0", markeredgewidth=2, label="closed loop")
+    if close_in:
+        ax.set(xlim=(1 - 1.2 * reach, 1 + 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach))
+    ax.set(xlabel="real", ylabel="imaginary", title="Poles", aspect="equal")
+    ax.legend(fontsize="small", loc="upper left")
+    return ax
+
+
+def gain_pattern(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
+    """Show each entry of `K` by colour, with exact zeros in grey.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.plots.gain_pattern(lq.solve(lq.examples.building(2))).get_title()
+    'Gain K: 8 of 8 entries in use'
+    """
+    from matplotlib import colormaps
+
+    K, plant = as_result(result).K, result.problem.plant
+    ax, top = axes_or_new(ax), np.abs(K).max() or 1
+    colors = colormaps["RdBu_r"].with_extremes(bad="0.75")
+    image = ax.imshow(np.ma.masked_equal(K, 0), colors, vmin=-top, vmax=top, interpolation="none")
+    ax.set_aspect("equal" if K.shape[1] <= 4 * len(K) else "auto")
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.03, 1)))
+    name_ticks(ax.xaxis, plant.state_names, rotation=45, ha="right", rotation_mode="anchor")
+    name_ticks(ax.yaxis, plant.input_names)
+    ax.set_title(f"Gain K: {np.count_nonzero(K)} of {K.size} entries in use")
+    return ax
+
+
+def energies(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot each limited quantity as a share of its limit. Those that bind are in orange.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> problem = lq.examples.double_integrator().replace(constraints=lq.EnergyConstraint(5, 2))
+    >>> len(lq.plots.energies(lq.solve(problem)).patches)
+    3
+    """
+    limits = as_result(result).problem.energy
+    checks = limits.check(result) if limits else []
+    if not checks or not np.isfinite(result.cost):
+        raise InvalidProblemError("result must be a stabilizing gain under an EnergyConstraint.")
+    shares = [100 * check.value / check.bound for check in checks]
+    colors = [
+        "C3" if not check.satisfied else "C1" if share > 99.99 else "C0"
+        for check, share in zip(checks, shares, strict=True)
+    ]
+    ax = axes_or_new(ax)
+    ax.barh(range(len(checks)), shares, color=colors, height=0.7)
+    ax.axvline(100, color="0.2", linewidth=1, linestyle="--")
+    if len(checks) <= MOST_NAMES:
+        for row, check in enumerate(checks):
+            text = f"  {check.value:.3g} of {check.bound:.3g}"
+            ax.text(max(100, shares[row]), row, text, va="center", fontsize="small")
+    name_ticks(ax.yaxis, [check.name.removeprefix("energy of ") for check in checks])
+    ax.set(xlim=(0, 1.35 * max(100, *shares)), ylim=(len(checks) - 0.5, -0.5))
+    ax.set(xlabel="share of the limit (%)", title="Energies against their limits")
+    return ax

@@ -1,0 +1,1 @@
+"""What methods are built from, for plugins and built-in designers alike."""

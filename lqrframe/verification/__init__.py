@@ -1,0 +1,1 @@
+"""Judging a gain: verdict, bound, diagnosis, result and report."""
