@@ -8,8 +8,9 @@ Examples
 array([[0.5792, 1.5456]])
 """
 
-from lqrframe import examples, plots, stored, testing
+from lqrframe import examples, plots, stored, testing, toolkit
 from lqrframe.design.designer import Designer, available_designers
+from lqrframe.design.proposal import Proposal
 from lqrframe.design.solve import solve
 from lqrframe.designers.are import ARE
 from lqrframe.designers.constrained_sdp import ConstrainedSDP
@@ -28,9 +29,11 @@ from lqrframe.errors import (
     LQRError,
     LQRWarning,
     NoOptimumError,
+    NotDetectableError,
     NotStabilizableError,
     UnsupportedProblemError,
 )
+from lqrframe.errors.mode import Mode
 from lqrframe.model.constraint import Check, Constraint
 from lqrframe.model.cost import Cost
 from lqrframe.model.energy import EnergyConstraint
@@ -43,7 +46,6 @@ from lqrframe.monitor import Monitor
 from lqrframe.studies.comparison import compare
 from lqrframe.studies.cross_checking import cross_check
 from lqrframe.studies.sweeps import sweep
-from lqrframe.verification.proposal import Proposal
 from lqrframe.verification.result import DesignResult, Status
 from lqrframe.verification.uncertainty import Uncertainty
 from lqrframe.verification.verdict import evaluate
@@ -68,9 +70,11 @@ __all__ = [
     "LQRError",
     "LQRWarning",
     "LagrangianARE",
+    "Mode",
     "ModelFreePGD",
     "Monitor",
     "NoOptimumError",
+    "NotDetectableError",
     "NotStabilizableError",
     "Plant",
     "PrimalDualQ",
@@ -93,6 +97,7 @@ __all__ = [
     "solve",
     "sweep",
     "testing",
+    "toolkit",
 ]
 
 stored.fix_names([globals()[name] for name in __all__])

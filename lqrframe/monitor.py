@@ -118,13 +118,13 @@ class Monitor:
         if time_limit is not None:
             self._limit = as_positive(time_limit, "time_limit", finite=False, or_zero=True)
         self.history: list[dict[str, Any]] = []
-        self._progress, self._callback, self._cancelled = Progress(name, progress), callback, False
+        self.progress, self._callback, self._cancelled = Progress(name, progress), callback, False
 
     def record(self, cost: float = math.nan, **values: Any) -> None:
         """Add an iteration to the history: its cost (NaN if not known) and anything else."""
         record = {"iteration": len(self.history), "cost": float(cost), **values}
         self.history.append(record)
-        self._progress.advance(cost)
+        self.progress.advance(cost)
         answer = self._callback(dict(record)) if self._callback else None
         # Only a truth value counts, so that a callback such as `file.write` does not stop a search.
         if answer is True or (getattr(answer, "dtype", None) == "bool" and answer):
@@ -133,7 +133,7 @@ class Monitor:
     @property
     def time_left(self) -> float:
         """Seconds until the time limit; infinite if there is none."""
-        return max(self._limit - self._progress.elapsed, 0.0)
+        return max(self._limit - self.progress.elapsed, 0.0)
 
     @property
     def should_stop(self) -> bool:

@@ -7,21 +7,21 @@ version 1 name the module where the class then lived.
 import sys
 from collections.abc import Iterable
 
+from lqrframe.identification.fit import Fit
+from lqrframe.model.rollout import Response
 from lqrframe.model.structure import _NamedStructure
 from lqrframe.studies.comparison import Comparison
 from lqrframe.studies.cross_checking import CrossCheck
 from lqrframe.studies.sweeps import Sweep
 from lqrframe.studies.table import Trial
-from lqrframe.verification.result import Response
 
 # Classes that users receive and may pickle, but never need to name.
-_UNLISTED = [Comparison, CrossCheck, _NamedStructure, Response, Sweep, Trial]
+_UNLISTED = [Comparison, CrossCheck, Fit, _NamedStructure, Response, Sweep, Trial]
 
 # Modules that pickles of version 1 name and that are gone, with where their classes are now.
 _MOVED = {
     "lqrframe.design.result": "lqrframe",
     "lqrframe.design.uncertainty": "lqrframe",
-    "lqrframe.design.proposal": "lqrframe",
 }
 
 

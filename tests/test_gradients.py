@@ -8,7 +8,7 @@ import scipy.linalg
 from helpers import by_control, cost_of, differences, distance, random_problem
 
 import lqrframe as lq
-from lqrframe.identification.evidence import system_of
+from lqrframe.identification.evidence import Evidence
 from lqrframe.numerics import dual
 from lqrframe.toolkit.landscape import Landscape
 from lqrframe.toolkit.penalty import Penalty
@@ -58,7 +58,7 @@ def test_the_gradient_of_the_excitation_objective():
 
 @pytest.mark.parametrize("limited", [False, True])
 def test_the_gradient_and_hessian_that_newton_uses(limited):
-    landscape = Landscape.of(STATED, system_of(STATED))
+    landscape = Landscape.of(STATED, Evidence(STATED).system)
     if limited:
         limits = STATED.replace(constraints=lq.EnergyConstraint(5, 0.01, 0.002)).energy
         penalty = Penalty.of(limits, landscape.units, np.ones(6), np.ones(6), 100)
@@ -73,7 +73,7 @@ def test_the_gradient_and_hessian_that_newton_uses(limited):
 
 def test_the_gradient_and_hessian_of_the_dual():
     stated = random_problem(2)
-    function = dual._Dual(system_of(stated), stated.Z, np.array([9, np.inf, 20, 5, 2, 3]))
+    function = dual._Dual(Evidence(stated).system, stated.Z, np.array([9, np.inf, 20, 5, 2, 3]))
     nu, change = np.linspace(1, 3, 5), np.linspace(-1, 2, 5)
     point = dual._Point(function, nu)
     slopes = differences(lambda nu: dual._Point(function, nu).value, nu, 1e-5)

@@ -7,18 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from lqrframe.design.discovery import discover
-from lqrframe.errors import DesignFailedError, LQRError, UnsupportedProblemError, warn
+from lqrframe.design.procedure import propose_and_verify
+from lqrframe.design.proposal import Proposal
+from lqrframe.errors import LQRError, UnsupportedProblemError, warn
 from lqrframe.errors.wording import one_of
-from lqrframe.identification.evidence import system_of
 from lqrframe.model.constraint import Constraint
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.monitor import Callback, Monitor
-from lqrframe.numerics.riccati import NoSolutionError
-from lqrframe.verification import diagnosis
-from lqrframe.verification.proposal import Proposal
 from lqrframe.verification.result import DesignResult
-from lqrframe.verification.verdict import verify
 
 
 class Designer(ABC):
@@ -37,6 +34,10 @@ class Designer(ABC):
         `solve` chooses the designer of highest priority that fits. None is never chosen.
     minimizes_cost : bool
         If False, `check_designer` does not expect the optimum of it.
+    domains : tuple of str
+        ``("discrete",)`` by default. Add ``"continuous"`` to be shown a `ContinuousPlant`.
+    takes_marginal : bool
+        Whether it honours ``allow_marginal``. Only `ARE` does.
 
     Examples
     --------
@@ -53,6 +54,8 @@ class Designer(ABC):
     needs_model: ClassVar[bool] = True
     priority: ClassVar[float | None] = None
     minimizes_cost: ClassVar[bool] = True
+    domains: ClassVar[tuple[str, ...]] = ("discrete",)
+    takes_marginal: ClassVar[bool] = False
 
     @abstractmethod
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
@@ -85,10 +88,7 @@ class Designer(ABC):
             able = [other for other, _ in fitting_designers(problem)]
             remedy = f"Use {one_of(able)}." if able else "No installed designer can."
             raise UnsupportedProblemError(f"{name} cannot take this problem: {reason}. {remedy}")
-        try:
-            return verify(problem, _propose(self, problem, monitor), name, monitor)
-        finally:
-            monitor._progress.close()
+        return propose_and_verify(name, self.propose, problem, _as_shown(self, problem), monitor)
 
     def __repr__(self) -> str:
         options = (f"{k}={v!r}" for k, v in vars(self).items() if not k.startswith("_"))
@@ -150,26 +150,3 @@ def _as_shown(designer: Designer, problem: DesignProblem) -> DesignProblem:
     if designer.needs_model or not isinstance(problem.plant, Plant):
         return problem
     return problem.replace(plant=problem.plant.simulator())
-
-
-def _propose(designer: Designer, problem: DesignProblem, monitor: Monitor) -> Proposal:
-    """Run the designer. If it fails and there is a model, look for a reason that is a proof."""
-    try:
-        return designer.propose(_as_shown(designer, problem), monitor)
-    except NoSolutionError as error:
-        raise diagnosis.explain(error, problem) from None
-    except (DesignFailedError, np.linalg.LinAlgError) as error:
-        if not isinstance(problem.plant, Plant):
-            raise
-        failure = error
-    system = system_of(problem)
-    diagnosis.require_stabilizable(problem, system)
-    diagnosis.require_movable_modes(problem, system)
-    diagnosis.require_optimum(problem, system, None)
-    if not monitor.should_stop:
-        diagnosis.require_compatible_limits(problem, system)
-    if isinstance(failure, DesignFailedError):
-        raise failure
-    raise DesignFailedError(
-        f"{type(designer).__name__} broke down numerically ({failure}). Try another designer."
-    ) from failure

@@ -1,12 +1,11 @@
 """The Riccati designer."""
 
 from lqrframe.design.designer import Designer
-from lqrframe.identification.evidence import system_of
+from lqrframe.design.proposal import Proposal
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import ACCURATE
-from lqrframe.numerics.riccati import solve_riccati
-from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class ARE(Designer):
@@ -36,8 +35,8 @@ class ARE(Designer):
             stopped = monitor.should_stop
             return not stopped
 
-        optimum = solve_riccati(system_of(problem), on_step=on_step, Z=problem.Z)
-        return InformedProposal(
+        optimum = Evidence.of(problem).solve(on_step)
+        return Proposal(
             optimum.K,
             converged=optimum.error <= ACCURATE or not stopped,
             details={
@@ -45,6 +44,4 @@ class ARE(Designer):
                 "error_estimate": optimum.error,
                 "stage": optimum.stage,
             },
-            problem=problem,
-            optimum=optimum,
         )

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
-from lqrframe.identification.evidence import system_of
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.constraint import FEASIBLE
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_count, as_positive
@@ -22,7 +23,6 @@ from lqrframe.numerics.system import System, energies
 from lqrframe.toolkit.lmi import MAX_SIZE, MISMATCH, Frame, Primal, SemidefiniteDesigner
 from lqrframe.toolkit.reference import Reference, definite_covariance, energy_limits
 from lqrframe.verification.diagnosis import explain_conflict
-from lqrframe.verification.proposal import Proposal
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Solve without ρ; then, if that is over it, re-centre its inequality until it settles."""
-        system = system_of(problem)
+        system = Evidence.of(problem).system
         reference = _reference_under_limits(problem, system)
         program, converged = _Program(problem, system, reference), True
         if program.rho < np.inf and not self.refine:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lqrframe.identification.evidence import system_of
+from lqrframe.design.proposal import Proposal
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.toolkit.lmi import Frame, SemidefiniteDesigner, confirms
 from lqrframe.toolkit.reference import Reference, definite_covariance
-from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class DualSDP(SemidefiniteDesigner):
@@ -34,7 +34,7 @@ class DualSDP(SemidefiniteDesigner):
         """Solve the program in well-scaled coordinates."""
         import cvxpy as cp
 
-        system = system_of(problem)
+        system = Evidence.of(problem).system
         reference, Z = Reference.of(problem, system), definite_covariance(system, problem.Z, 1e-3)
         frame, n, m = Frame.of(system, Z, reference), problem.n_states, problem.n_inputs
         AB, states = frame.system.transition, np.eye(n, n + m)
@@ -54,7 +54,7 @@ class DualSDP(SemidefiniteDesigner):
         K = frame.users_gain(np.linalg.solve(*frame.system.gain_equation(W.value)))
         objective, back = float(program.value) * frame.cost, np.linalg.inv(frame.joint)
         monitor.record(objective)
-        return InformedProposal(
+        return Proposal(
             K,
             converged=confirms(system, Z, K, objective, reference.cost),
             details={
@@ -63,6 +63,4 @@ class DualSDP(SemidefiniteDesigner):
                 "P": frame.cost * back.T @ P.value @ back,
                 "W": frame.cost * frame.T_inverse.T @ W.value @ frame.T_inverse,
             },
-            problem=problem,
-            optimum=reference.optimum,
         )

@@ -1,8 +1,9 @@
 """Energy limits by Riccati solves."""
 
 from lqrframe.design.designer import Designer
+from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
-from lqrframe.identification.evidence import system_of
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.constraint import TOLERANCE
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_count
@@ -11,7 +12,6 @@ from lqrframe.monitor import Monitor
 from lqrframe.numerics.dual import maximize_dual
 from lqrframe.toolkit.reference import energy_limits
 from lqrframe.verification.diagnosis import explain_conflict
-from lqrframe.verification.proposal import Proposal
 
 
 class LagrangianARE(Designer):
@@ -53,7 +53,9 @@ class LagrangianARE(Designer):
             return not monitor.should_stop
 
         limits = energy_limits(problem)
-        found = maximize_dual(system_of(problem), problem.Z, limits, self.max_iter, on_step)
+        found = maximize_dual(
+            Evidence.of(problem).system, problem.Z, limits, self.max_iter, on_step
+        )
         if found.conflict:
             raise explain_conflict(found, problem)
         if found.excess > 1 + TOLERANCE:

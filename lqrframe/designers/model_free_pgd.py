@@ -5,6 +5,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from lqrframe.design.proposal import Proposal
 from lqrframe.errors import InvalidProblemError
 from lqrframe.identification.estimate import DEFAULT_MAX_CALLS, Estimate
 from lqrframe.model.inputs import as_count
@@ -13,7 +14,6 @@ from lqrframe.monitor import Monitor
 from lqrframe.toolkit.data import landscape_from_data
 from lqrframe.toolkit.descent import Descent, Step
 from lqrframe.toolkit.landscape import Landscape
-from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class ModelFreePGD(Descent):
@@ -71,9 +71,7 @@ class ModelFreePGD(Descent):
         if self.objective == "excitation":
             landscape = _started_from_samples(landscape, estimate)
         K, converged = self._descend(landscape, monitor)
-        return InformedProposal(
-            K, converged=converged, details=estimate.details, problem=problem, estimate=estimate
-        )
+        return Proposal(K, converged=converged, details=estimate.details)
 
 
 def _started_from_samples(landscape: Landscape, estimate: Estimate) -> Landscape:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
+from lqrframe.design.proposal import Proposal
 from lqrframe.identification.estimate import DEFAULT_MAX_CALLS
 from lqrframe.model.inputs import as_array, as_count, as_positive
 from lqrframe.model.problem import DesignProblem
@@ -16,7 +17,6 @@ from lqrframe.toolkit.data import landscape_from_data
 from lqrframe.toolkit.landscape import Point, Steps
 from lqrframe.toolkit.stabilize import stabilize
 from lqrframe.toolkit.walk import walk
-from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class PrimalDualQ(Designer):
@@ -73,12 +73,8 @@ class PrimalDualQ(Designer):
         point = landscape.at(stabilize(landscape, landscape.start(self.K0), steps, 3, monitor))
         assert point is not None
         point, converged, _ = walk(point, steps(point), self.max_iter, monitor, _residuals)
-        return InformedProposal(
-            landscape.users_gain(point.L),
-            converged=converged,
-            details=estimate.details,
-            problem=problem,
-            estimate=estimate,
+        return Proposal(
+            landscape.users_gain(point.L), converged=converged, details=estimate.details
         )
 
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from lqrframe.identification.evidence import system_of
+from lqrframe.design.proposal import Proposal
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.toolkit.descent import Descent, Step
 from lqrframe.toolkit.landscape import Landscape
-from lqrframe.verification.proposal import Proposal
 
 
 class ProjectedGD(Descent):
@@ -53,6 +53,8 @@ class ProjectedGD(Descent):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Descend on the model."""
-        landscape = replace(Landscape.of(problem, system_of(problem)), horizon=self.horizon)
+        landscape = replace(
+            Landscape.of(problem, Evidence.of(problem).system), horizon=self.horizon
+        )
         K, converged = self._descend(landscape, monitor)
         return Proposal(K, converged=converged)

@@ -1,11 +1,11 @@
 """The paper's semidefinite program."""
 
-from lqrframe.identification.evidence import system_of
+from lqrframe.design.proposal import Proposal
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.toolkit.lmi import Frame, Primal, SemidefiniteDesigner, confirms
 from lqrframe.toolkit.reference import Reference, definite_covariance
-from lqrframe.verification.proposal import InformedProposal, Proposal
 
 
 class SDP(SemidefiniteDesigner):
@@ -36,7 +36,7 @@ class SDP(SemidefiniteDesigner):
         """Solve the program in well-scaled coordinates."""
         import cvxpy as cp
 
-        system = system_of(problem)
+        system = Evidence.of(problem).system
         reference, Z = Reference.of(problem, system), definite_covariance(system, problem.Z, 1e-3)
         primal = Primal(Frame.of(system, Z, reference))
         program = cp.Problem(cp.Minimize(primal.cost), [primal.inequality])
@@ -44,10 +44,8 @@ class SDP(SemidefiniteDesigner):
         self._require_solution(program, status, "ARE")
         K, details = primal.gain(), primal.details()
         monitor.record(details["objective"])
-        return InformedProposal(
+        return Proposal(
             K,
             converged=confirms(system, Z, K, details["objective"], reference.cost),
             details={"solver_status": status, **details},
-            problem=problem,
-            optimum=reference.optimum,
         )

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
+from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
-from lqrframe.identification.evidence import system_of
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_array, as_count, as_positive
 from lqrframe.model.problem import DesignProblem
@@ -23,7 +24,6 @@ from lqrframe.toolkit.newton import newton_steps
 from lqrframe.toolkit.reference import Reference
 from lqrframe.toolkit.stabilize import stabilize
 from lqrframe.verification.diagnosis import require_compatible_limits, require_movable_modes
-from lqrframe.verification.proposal import InformedProposal, Proposal
 
 _MOST_STARTS = 5
 _SMALL = 30  # states up to which a start takes hardly any time
@@ -80,7 +80,7 @@ class StructuredNewton(Designer):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Descend from each start in turn, and keep the best."""
-        system = system_of(problem)
+        system = Evidence.of(problem).system
         reference = Reference.of(problem, system)
         landscape = Landscape.of(problem, system, _balanced_units(reference))
         outcomes: list[Outcome] = []
@@ -108,13 +108,11 @@ class StructuredNewton(Designer):
                 f"No gain was found that meets the limits: the nearest is at {best.excess:.7g} "
                 "times one of them. Relax the limits, or allow more starts, steps or time."
             )
-        return InformedProposal(
+        return Proposal(
             landscape.users_gain(best.L),
             multipliers=best.multipliers,
             converged=any(each.converged and _agree(each.cost, best.cost) for each in outcomes),
             details={"start_costs": [each.cost if each.feasible else np.inf for each in outcomes]},
-            problem=problem,
-            optimum=reference.optimum,
         )
 
     def _is_enough(self, outcomes: list[Outcome], reference: Reference, steps: int) -> bool:

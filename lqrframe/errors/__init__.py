@@ -1,12 +1,33 @@
 """What lqrframe raises and warns. A message gives the cause, then the remedy."""
 
-import sys
+import inspect
 import warnings
-from types import FrameType
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from numpy.typing import NDArray
+
+from lqrframe.errors.mode import Mode
+
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class LQRError(Exception):
     """Base of every error that lqrframe raises."""
+
+    # The id of the problem whose design it ended. A designer may solve other problems on the way,
+    # and what is proved of those says nothing of its own.
+    about: int | None = None
+
+
+class _AboutModes(LQRError):
+    modes: tuple[Mode, ...] = ()
+
+    def __init__(self, *args: object, modes: Iterable[Mode] = ()) -> None:
+        super().__init__(*args)
+        self.modes = tuple(modes)
 
 
 class InvalidProblemError(LQRError, ValueError):
@@ -45,8 +66,13 @@ class InfeasibleError(LQRError):
     """
 
 
-class NotStabilizableError(InfeasibleError):
+class NotStabilizableError(_AboutModes, InfeasibleError):
     """No input reaches a mode that does not decay by itself.
+
+    Attributes
+    ----------
+    modes : tuple of Mode
+        Every mode at fault.
 
     Examples
     --------
@@ -57,8 +83,23 @@ class NotStabilizableError(InfeasibleError):
     """
 
 
-class NoOptimumError(LQRError):
+class NotDetectableError(_AboutModes, InfeasibleError):
+    """No sensor sees a mode that does not decay by itself, so no estimate of it converges.
+
+    Attributes
+    ----------
+    modes : tuple of Mode
+        Every mode at fault.
+    """
+
+
+class NoOptimumError(_AboutModes):
     """Stabilizing gains exist, but none of them attains the lowest cost.
+
+    Attributes
+    ----------
+    modes : tuple of Mode
+        Every mode at fault.
 
     Examples
     --------
@@ -72,6 +113,13 @@ class NoOptimumError(LQRError):
 class DesignFailedError(LQRError):
     """No gain was found, and nothing is proved about whether one exists.
 
+    Attributes
+    ----------
+    K : ndarray or None
+        The last gain, which did not pass. None if there was none.
+    history : tuple of dict
+        The records up to the failure.
+
     Examples
     --------
     >>> import lqrframe as lq
@@ -80,6 +128,13 @@ class DesignFailedError(LQRError):
     lqrframe.DesignFailedError: A step of 1e+06 took the gain out of the stabilizing set. ...
     """
 
+    K: NDArray[Any] | None = None
+    history: tuple[dict[str, Any], ...] = ()
+
+    def __init__(self, *args: object, K: NDArray[Any] | None = None) -> None:
+        super().__init__(*args)
+        self.K = K
+
 
 class LQRWarning(UserWarning):
     """A result is returned, but there is something to know about it."""
@@ -87,8 +142,21 @@ class LQRWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `LQRWarning` that points at the first caller outside lqrframe."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+        return
+    frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "lqrframe":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, LQRWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep this thread's `warn` messages in a list. Unlike `catch_warnings`, it is thread-safe."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)

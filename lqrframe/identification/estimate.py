@@ -10,6 +10,7 @@ import numpy as np
 from lqrframe.errors import InvalidProblemError, warn
 from lqrframe.errors.wording import listing
 from lqrframe.identification.excitation import require_excitation
+from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.simulator import Simulator
 from lqrframe.model.trajectories import Trajectories
 from lqrframe.monitor import Monitor
@@ -25,9 +26,9 @@ _NONLINEAR = 0.02
 
 @dataclass(frozen=True)
 class Estimate:
-    """`Θ` with `x⁺ ≈ Θ[x; u]`, the mean of `vv'`, and for noisy data the bootstrap's influences."""
+    """The fit, the mean of `vv'`, and for noisy data the bootstrap's influences."""
 
-    transition: Array
+    fit: Fit
     excitation: Array
     influences: Array | None
     seed: int
@@ -60,7 +61,8 @@ def _from_log(log: Trajectories, seed: int) -> Estimate:
         warn(f"{fit.samples} samples fit exactly whatever their noise, so nothing checks them.")
     influences = fit.influences(blocks) if noisy.any() else None
     excitation = fit.root.T @ fit.root / fit.samples
-    return Estimate(fit.transition, excitation, influences, seed, {"samples": fit.samples})
+    fitted = Fit(plant_like(log, fit.transition))
+    return Estimate(fitted, excitation, influences, seed, {"samples": fit.samples})
 
 
 def _blocks_of_log(log: Trajectories, size: int) -> Iterator[tuple[Array, Array]]:
@@ -111,11 +113,12 @@ class _Experiment:
             offset, doubt = at_rest, noise
         self._judge_fit(transition, offset, doubt, noise)
         details = {"calls": self.calls, "samples": len(self.probes)}
-        return Estimate(transition, np.diag(self.box.scale**2), influences, self.seed, details)
+        fitted = Fit(plant_like(self.box, transition))
+        return Estimate(fitted, np.diag(self.box.scale**2), influences, self.seed, details)
 
     def _call(self, v: Array) -> Array:
         self.calls += 1
-        self.monitor._progress.advance()
+        self.monitor.progress.advance()
         return self.box(v[: self.n], v[self.n :])
 
     def _random(self, pairs: int) -> Array:

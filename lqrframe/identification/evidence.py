@@ -1,17 +1,89 @@
-"""The matrices of a problem, as its model or its data give them."""
+"""What is known of one problem's plant, worked out once for a designer and for verification."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from lqrframe.identification.estimate import DEFAULT_MAX_CALLS, Estimate, learn
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
-from lqrframe.numerics.linalg import Array
+from lqrframe.model.simulator import Simulator
+from lqrframe.model.trajectories import Trajectories
+from lqrframe.monitor import Monitor
+from lqrframe.numerics.riccati import RiccatiSolution, solve_riccati
 from lqrframe.numerics.system import System
 
+# `propose` is handed a problem, which is a value and caches nothing. The work on it waits here.
+_IN_USE: ContextVar["Evidence | None"] = ContextVar("evidence", default=None)
 
-def system_of(problem: DesignProblem, transition: Array | None = None) -> System:
-    """The problem's matrices with the discount absorbed. Without a model, pass `[A B]`."""
-    cost, plant, n = problem.cost, problem.plant, problem.n_states
-    if transition is None:
-        assert isinstance(plant, Plant)
-        A, B = plant.A, plant.B
-    else:
-        A, B = transition[:, :n], transition[:, n:]
-    return System(A, B, cost.Q, cost.R, cost.N).shrunk(cost.discount**0.5)
+
+def system_of(problem: DesignProblem, model: Plant) -> System:
+    """The matrices of a model and of the problem's cost, with the discount absorbed."""
+    cost = problem.cost
+    return System(model.A, model.B, cost.Q, cost.R, cost.N).shrunk(cost.discount**0.5)
+
+
+class Evidence:
+    """A problem's model, or what its data say, and its optimum. Each is made on first use.
+
+    Only the framework's own code fills it, so verification can trust what it finds here.
+
+    Attributes
+    ----------
+    estimate : Estimate or None
+        None with a model, and until the data are sampled.
+    optimum : RiccatiSolution or None
+        The solution without constraints, if a designer has asked for it.
+    """
+
+    def __init__(self, problem: DesignProblem, monitor: Monitor | None = None) -> None:
+        self.problem, self._monitor = problem, monitor
+        self.estimate: Estimate | None = None
+        self.optimum: RiccatiSolution | None = None
+        self._system: System | None = None
+
+    @staticmethod
+    def shared(problem: DesignProblem) -> "Evidence | None":
+        """The evidence in use, if it is on this very problem."""
+        evidence = _IN_USE.get()
+        return evidence if evidence and evidence.problem is problem else None
+
+    @classmethod
+    def of(cls, problem: DesignProblem) -> "Evidence":
+        """The evidence in use for this problem, or else new evidence."""
+        return cls.shared(problem) or cls(problem)
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Make this the evidence that `of` finds, in this thread."""
+        token = _IN_USE.set(self)
+        try:
+            yield
+        finally:
+            _IN_USE.reset(token)
+
+    def sample(self, seed: int = 0, max_calls: int = DEFAULT_MAX_CALLS) -> Estimate:
+        """Probe the simulator or read the log, unless that is done already."""
+        if self.estimate is None:
+            plant, monitor = self.problem.plant, self._monitor or Monitor(progress=False)
+            assert isinstance(plant, Simulator | Trajectories)
+            self.estimate = learn(plant, monitor, seed, max_calls)
+        return self.estimate
+
+    @property
+    def model(self) -> Plant:
+        """The plant that was given, or the fit to its data."""
+        plant = self.problem.plant
+        return self.sample().fit.model if isinstance(plant, Simulator | Trajectories) else plant
+
+    @property
+    def system(self) -> System:
+        """The matrices of `model` and of the cost."""
+        if self._system is None:
+            self._system = system_of(self.problem, self.model)
+        return self._system
+
+    def solve(self, on_step: Callable[[str, float], bool] | None = None) -> RiccatiSolution:
+        """Find the optimum without constraints, and keep it."""
+        self.optimum = solve_riccati(self.system, on_step=on_step, Z=self.problem.Z)
+        return self.optimum

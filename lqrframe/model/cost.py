@@ -89,7 +89,7 @@ class Cost(Value):
                 + _IF_MEANT
             )
 
-    def _sized(self, n: int, m: int) -> "Cost":
+    def sized(self, n: int, m: int) -> "Cost":
         """The cost with full matrices. What was checked already is not checked again."""
         Q, R = expand_weight(self.Q, "Q", n, "states"), expand_weight(self.R, "R", m, "inputs")
         absent = self.N.size == 1 and not self.N.any()
@@ -169,7 +169,7 @@ class Cost(Value):
         """
         A = as_square(A, "A")
         B, dt = as_matrix(B, "B", rows=len(A)), as_positive(dt, "dt")
-        n, rate = len(A), cls(Q, R, N)._sized(*B.shape)
+        n, rate = len(A), cls(Q, R, N).sized(*B.shape)
         with np.errstate(all="ignore"):
             weights = sample_weights(A, B, np.block([[rate.Q, rate.N], [rate.N.T, rate.R]]), dt)
         if not np.isfinite(weights).all():

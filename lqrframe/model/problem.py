@@ -100,7 +100,7 @@ class DesignProblem(Value):
             initial_states=rows,
         )
         self._set(
-            cost=cost._sized(n, m),
+            cost=cost.sized(n, m),
             constraints=fitted,
             structure=next((c for c in fitted if isinstance(c, StructureConstraint)), None),
             energy=next((c for c in fitted if isinstance(c, EnergyConstraint)), None),

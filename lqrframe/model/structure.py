@@ -105,12 +105,12 @@ class StructureConstraint(Value, Constraint):
         if self.C is None:
             return other.intersect(self)
         uses = self.C != 0
-        allowed = other._state_mask()
+        allowed = other.state_mask()
         if allowed is not None and (uses.sum(axis=0) <= 1).all():
             # No two outputs share a state, so nothing cancels: an output is allowed or it is not.
             return StructureConstraint(self.mask & ~(~allowed @ uses.T), self.C)
-        if allowed is None and self._state_mask() is not None:
-            return other.intersect(StructureConstraint(self._state_mask()))
+        if allowed is None and self.state_mask() is not None:
+            return other.intersect(StructureConstraint(self.state_mask()))
         if allowed is not None and allowed.all():
             return self
         raise InvalidProblemError(
@@ -118,13 +118,13 @@ class StructureConstraint(Value, Constraint):
             "form K = LC with a mask. State one StructureConstraint, or give them the same C."
         )
 
-    def _state_mask(self) -> Array | None:
+    def state_mask(self) -> Array | None:
         """The same structure as a mask on `K`, if each output is a single state."""
         if self.C is None or self.mask is None:
             return self.mask
         return self.mask @ (self.C != 0) if ((self.C != 0).sum(axis=1) <= 1).all() else None
 
-    def _output_gain(self, K: Array) -> Array:
+    def output_gain(self, K: Array) -> Array:
         """The `L` within the mask for which `LC` is nearest to `K`."""
         assert self.mask is not None
         if self.C is None:
@@ -145,7 +145,7 @@ class StructureConstraint(Value, Constraint):
         if K[~(self.mask @ (self.C != 0))].any():
             return [Check("distance of K from LC", 1.0, 1e-9)]
         states = equilibrate(np.abs(self.C))[1]
-        missed = np.linalg.norm((self._output_gain(K) @ self.C - K) / states, axis=1)
+        missed = np.linalg.norm((self.output_gain(K) @ self.C - K) / states, axis=1)
         distance = np.max(missed / nonzero(np.linalg.norm(K / states, axis=1)))
         return [Check("distance of K from LC", float(distance), 1e-9)]
 

@@ -7,21 +7,21 @@ import numpy as np
 from lqrframe.numerics.extended import refine_stein
 from lqrframe.numerics.linalg import Array, spectral_radius
 from lqrframe.numerics.stein import SteinSolution, UnstableError, solve_stein
-from lqrframe.numerics.system import System, Units, natural_units
+from lqrframe.numerics.system import System, Units
 
 ACCURATE = 1e-9
 
 
 def cost_to_go(system: System, K: Array) -> SteinSolution:
     """`X = A_c' X A_c + T'ΛT`. Raises `UnstableError` unless `K` stabilizes the system."""
-    units = natural_units(system)
+    units = system.units
     solution = _solve(system, units, K, None)
     return replace(solution, X=units.divide(solution.X))
 
 
 def gramian(system: System, K: Array, Z: Array) -> Array:
     """`Σ = A_c Σ A_c' + Z`. Raises `UnstableError` unless `K` stabilizes the system."""
-    units = natural_units(system)
+    units = system.units
     Z = units.divide(Z)
     size = 2.0 ** np.frexp(Z.max())[1]
     return units.multiply(size * _solve(system, units, K, Z / size).X)
@@ -29,7 +29,7 @@ def gramian(system: System, K: Array, Z: Array) -> Array:
 
 def _solve(system: System, units: Units, K: Array, Z: Array | None) -> SteinSolution:
     with np.errstate(all="ignore"):
-        system, K = units.system_in(system), units.gain_in(K)
+        system, K = system.scaled, units.gain_in(K)
         loop, rough = system.loop(K), None
         try:
             rough = solve_stein(loop, system.stage_cost(K)) if Z is None else solve_stein(loop.T, Z)

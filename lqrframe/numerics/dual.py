@@ -13,7 +13,7 @@ import numpy as np
 from lqrframe.numerics.linalg import Array, conjugate_gradient, inner
 from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
 from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
-from lqrframe.numerics.system import System, energies, lift, natural_units
+from lqrframe.numerics.system import System, energies, lift
 
 _PRICES = [10.0**power for power in range(10, 26, 2)]
 _AIM_INSIDE = 1 - 1e-8
@@ -32,8 +32,8 @@ class DualOutcome:
 
 class _Dual:
     def __init__(self, system: System, Z: Array, limits: Array) -> None:
-        self.units = natural_units(system)
-        self.system, self.Z = self.units.system_in(system), self.units.divide(Z)
+        self.units = system.units
+        self.system, self.Z = system.scaled, self.units.divide(Z)
         self.limited = np.flatnonzero(np.isfinite(limits))
         self.limits = (limits / self.units.joint**2)[self.limited] * _AIM_INSIDE
         self.unit_cost, self.price = float(np.trace(self.Z)), _PRICES[0]

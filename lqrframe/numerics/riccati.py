@@ -17,7 +17,7 @@ from lqrframe.numerics import extended, modes
 from lqrframe.numerics.doubling import doubling
 from lqrframe.numerics.linalg import EPS, Array, inner, is_definite, relative, unit_diagonal
 from lqrframe.numerics.stein import SteinSolution, UnstableError, improve, solve_stein
-from lqrframe.numerics.system import System, natural_units
+from lqrframe.numerics.system import System
 
 # Nine digits are promised, and the estimate is one sample of the rounding error.
 _TARGET_ERROR = 3e-11
@@ -76,8 +76,8 @@ class _Ladder:
         on_step: Callable[[str, float], bool] | None,
         Z: Array | None,
     ) -> None:
-        self.units = natural_units(system)
-        self.system = self.units.system_in(system)
+        self.units = system.units
+        self.system = system.scaled
         # Without extended precision, a narrow miss is not worth the rest of the climb.
         large = sum(system.B.shape) > extended.MAX_SIZE_FOR_RESIDUALS
         self.accuracy, self.on_step = max(accuracy, 10 * _TARGET_ERROR * large), on_step

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
+from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, nonzero, symmetric
 
 
@@ -28,6 +29,16 @@ class System:
     def transition(self) -> Array:
         """`[A B]`."""
         return np.hstack([self.A, self.B])
+
+    @lazy
+    def units(self) -> "Units":
+        """Its natural units, in powers of two."""
+        return natural_units(self)
+
+    @lazy
+    def scaled(self) -> "System":
+        """The system in `units`."""
+        return self.units.system_in(self)
 
     def loop(self, K: Array) -> Array:
         """The closed-loop matrix."""

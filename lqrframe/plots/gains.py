@@ -23,7 +23,7 @@ def poles(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     >>> lq.plots.poles(lq.solve(lq.examples.double_integrator())).get_title()
     'Poles'
     """
-    closed, opened = as_result(result).poles, np.linalg.eigvals(result._dynamics[0])
+    closed, opened = as_result(result).poles, np.linalg.eigvals(result.model.A)
     ax, reach = axes_or_new(ax), np.abs(np.append(closed, opened) - 1).max()
     close_in = 0 < reach < 0.4
     circle = np.exp(1j * np.linspace(-1, 1, 721) * (3 * reach if close_in else np.pi))

@@ -86,12 +86,12 @@ def cross_check(result: DesignResult) -> CrossCheck:
     from scipy.optimize import linear_sum_assignment
 
     result = as_result(result)
-    system, residual = result._system, _residual(result._system, result.X)
+    system, residual = result.system, _residual(result.system, result.X)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # its doubts show up in the residual
             K, X, _ = control.dlqr(system.A, system.B, system.Q, system.R, system.N, method="scipy")
-        A, B = result._dynamics
+        A, B = result.model.A, result.model.B
         distances = np.abs(np.linalg.eigvals(A - B @ K)[:, None] - result.poles)
     except (ValueError, np.linalg.LinAlgError) as error:
         return CrossCheck(False, f"python-control has no answer ({error})", result.cost, residual)

@@ -1,8 +1,8 @@
 """The landscape as data show it, for the designers that have no model."""
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.identification.estimate import Estimate, learn
-from lqrframe.identification.evidence import system_of
+from lqrframe.identification.estimate import Estimate
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
@@ -22,5 +22,6 @@ def landscape_from_data(
             "problem holds a Plant, which a model-free propose does not look at. Call design, or "
             "use plant.simulator()."
         )
-    estimate = learn(problem.plant, monitor, seed, max_calls)
-    return Landscape.of(problem, system_of(problem, estimate.transition)), estimate
+    evidence = Evidence.shared(problem) or Evidence(problem, monitor)
+    estimate = evidence.sample(seed, max_calls)
+    return Landscape.of(problem, evidence.system), estimate

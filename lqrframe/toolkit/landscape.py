@@ -78,7 +78,7 @@ class Landscape:
             return np.zeros(self.mask.shape)
         K = as_matrix(K0, "K0", self.problem.n_inputs, self.problem.n_states)
         structure = self.problem.structure
-        L: Array = (K if structure is None else structure._output_gain(K)) / self.gain_units
+        L: Array = (K if structure is None else structure.output_gain(K)) / self.gain_units
         return L
 
     def at(self, L: Array) -> "Point | None":

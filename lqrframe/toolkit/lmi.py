@@ -145,7 +145,7 @@ class SemidefiniteDesigner(Designer):
         if clock and monitor.time_left < np.inf:
             settings = {**settings, clock: max(monitor.time_left, 1e-3)}
         try:
-            with warnings.catch_warnings(), monitor._progress.ticking():
+            with warnings.catch_warnings(), monitor.progress.ticking():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 program.solve(solver=self.solver, **{**settings, **self.solver_options})
         except cp.SolverError:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.linalg import Array, inner, is_definite
@@ -44,9 +45,11 @@ class Reference:
     def of(cls, problem: DesignProblem, system: System) -> "Reference":
         """Solve without constraints. A constraint may supply an optimum that is missing here."""
         extra = natural_units(system, exact=False).joint ** -2
-        optimum = None
+        evidence, optimum = Evidence.of(problem), None
         try:
-            solution = optimum = solve_riccati(system)
+            solution = optimum = (
+                evidence.solve() if system is evidence.system else solve_riccati(system)
+            )
         except NoSolutionError as error:
             if error.obstacle == "unreachable" or not problem.constraints:
                 raise

@@ -1,6 +1,7 @@
 """Why a problem has no gain, in the user's own names."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from lqrframe.errors import (
     NoOptimumError,
     NotStabilizableError,
 )
+from lqrframe.errors.mode import Mode
 from lqrframe.errors.wording import format_number, listing
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics import modes
 from lqrframe.numerics.dual import DualOutcome, maximize_dual
 from lqrframe.numerics.linalg import Array, is_definite, spectral_radius
 from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
-from lqrframe.numerics.system import System, natural_units
+from lqrframe.numerics.system import System
 
 
 def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
@@ -38,7 +40,8 @@ def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
     if error.obstacle == "unreachable":
         return NotStabilizableError(
             f"No input reaches {_describe(mode, problem)}, and it does not decay by itself. "
-            "Add or move an actuator, or leave that mode out of the model."
+            "Add or move an actuator, or leave that mode out of the model.",
+            modes=[_named(mode, problem, "unreachable")],
         )
     if error.obstacle == "undecided":
         return InvalidProblemError(
@@ -50,7 +53,8 @@ def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
         f"The cost does not see {_describe(mode, problem)}, which is on the unit circle"
         f"{' once discounted' * (problem.cost.discount < 1)}: the more slowly a gain damps it, the "
         "less that gain costs, so none is best. Give weight to "
-        f"{_parts(mode.shape, (*problem.plant.state_names, *problem.plant.input_names))}."
+        f"{_parts(mode.shape, (*problem.plant.state_names, *problem.plant.input_names))}.",
+        modes=[_named(mode, problem, "unweighted")],
     )
 
 
@@ -68,7 +72,7 @@ def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> Infeasible
 
 def require_stabilizable(problem: DesignProblem, system: System) -> None:
     """Raise if an unstable mode is out of every input's reach."""
-    system = natural_units(system).system_in(system)
+    system = system.scaled
     if mode := modes.unreachable_mode(system.A, system.B):
         raise explain(NoSolutionError("unreachable", mode), problem)
 
@@ -77,10 +81,10 @@ def require_movable_modes(problem: DesignProblem, system: System) -> None:
     """Raise if an unstable mode stays put under every gain of the problem's structure."""
     if problem.structure is None or problem.structure.mask is None:
         return
-    units, mask = natural_units(system), problem.structure.mask
+    units, mask = system.units, problem.structure.mask
     C = np.eye(problem.n_states) if problem.structure.C is None else problem.structure.C
     C = C * units.x
-    system = units.system_in(system)
+    system = system.scaled
     if mode := modes.unseen_mode(system.A, C * mask.any(axis=0, keepdims=True).T):
         raise InfeasibleError(
             f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is "
@@ -114,7 +118,7 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
     """
     if is_definite(system.weights, margin=1e-8):
         return
-    scaled = natural_units(system).system_in(system)
+    scaled = system.scaled
     if problem.energy is not None:
         scaled = scaled.with_added_weights(np.isfinite(problem.energy.limits) * 1.0)
     mode = modes.unweighted_mode(scaled)
@@ -127,7 +131,7 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
     raise explain(NoSolutionError("unweighted", mode), problem)
 
 
-def is_edging(problem: DesignProblem, system: System, K: Array) -> bool:
+def has_drifted_to_the_edge(problem: DesignProblem, system: System, K: Array) -> bool:
     """Whether a singular `Z` has let a pole drift to the circle, far beyond the LQR gain's."""
     if is_definite(problem.Z, margin=1e-8):
         return False
@@ -147,3 +151,11 @@ def _describe(mode: modes.Mode, problem: DesignProblem) -> str:
 
 def _parts(shape: Array, names: Sequence[str]) -> str:
     return listing(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()).tolist())
+
+
+def _named(
+    mode: modes.Mode, problem: DesignProblem, reason: Literal["unreachable", "unweighted"]
+) -> Mode:
+    shape, names = mode.shape[: problem.n_states], problem.plant.state_names
+    states = tuple(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()))
+    return Mode(mode.eigenvalue / problem.cost.discount**0.5, states, reason)

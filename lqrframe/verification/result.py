@@ -2,28 +2,29 @@
 
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.identification.evidence import system_of
+from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.constraint import TOLERANCE, Check
-from lqrframe.model.inputs import as_count, as_matrix, read_only
+from lqrframe.model.inputs import read_only
 from lqrframe.model.interop import state_space
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
+from lqrframe.model.rollout import Response, rollout
 from lqrframe.model.simulator import Simulator
+from lqrframe.model.trajectories import Trajectories
 from lqrframe.numerics.closed_loop import gramian
+from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, inner, symmetric
 from lqrframe.numerics.system import System, lift
 from lqrframe.verification.bound import dual_bound
 from lqrframe.verification.report import Report, describe
 from lqrframe.verification.uncertainty import Uncertainty
-
-_MAX_SIMULATED = 10**8  # numbers in a response
 
 
 class Status(StrEnum):
@@ -41,14 +42,6 @@ class Status(StrEnum):
     ESTIMATED = "estimated"  # judged on data, as no model was given
     VIOLATED = "violated"  # stabilizing, but a check fails
     UNSTABLE = "unstable"
-
-
-class Response(NamedTuple):
-    """A simulated run, with time along the rows. `inputs` has one row fewer than the others."""
-
-    time: Array
-    states: Array
-    inputs: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +81,7 @@ class DesignResult:
     """
 
     problem: DesignProblem
+    system: System  # of `model` and the cost; it is not pickled
     K: Array
     X: Array
     designer: str | None = None
@@ -97,39 +91,57 @@ class DesignResult:
     multipliers: Array | None = None
     uncertainty: Uncertainty | None = None
     elapsed: float = 0.0
-    _fitted: Array | None = None  # [A B] as the data give it, if there is no model
-    _free_optimum: float | None = None  # the least cost without constraints, if known already
+    fit: Fit | None = None  # if there is no model
+    refutation: str | None = None  # why the data show the gain unstable, although `fit` does not
+    free_optimum: float | None = None  # the least cost without constraints, if known already
+
+    @property
+    def model(self) -> Plant:
+        """The problem's plant as matrices: the one given, or the fit to its data."""
+        plant = self.fit.model if self.fit else self.problem.plant
+        assert not isinstance(plant, Simulator | Trajectories)
+        return plant
+
+    @property
+    def offset(self) -> Array:
+        """The fitted `c` in `x⁺ = Ax + Bu + c`. Zeros unless the log has ``offset=True``."""
+        offset = self.fit.offset if self.fit else None
+        return read_only(np.zeros(self.problem.n_states) if offset is None else offset)
 
     @property
     def F(self) -> Array:
         """The paper's gain `-K`, for `u = Fx`."""
         return read_only(0.0 - self.K)
 
-    @cached_property
+    @lazy
     def output_gain(self) -> Array:
         """`L` where `K = LC`. It is `K` itself if the structure has no `C`."""
         structure = self.problem.structure
         if structure is None or structure.C is None:
             return self.K
-        return read_only(structure._output_gain(self.K))
+        return read_only(structure.output_gain(self.K))
 
-    @cached_property
+    @lazy
     def cost(self) -> float:
         """`tr(ZX)`; infinite for a gain that does not stabilize."""
         return inner(self.problem.Z, self.X) if self._decays else np.inf
 
-    @cached_property
+    @property
     def lower_bound(self) -> float:
         """A cost that no gain which meets the constraints can beat."""
+        return min(self._bound, self.cost) if self._is_feasible else self._bound
+
+    @lazy
+    def _bound(self) -> float:
         bound = -np.inf
         if self.multipliers is not None and self.multipliers.any():
-            bound = dual_bound(self.problem, self._system, self.multipliers)
+            bound = dual_bound(self.problem, self.system, self.multipliers)
         if not _gap(self.cost, bound) <= TOLERANCE:
-            free = self._free_optimum
+            free = self.free_optimum
             bound = max(
-                bound, dual_bound(self.problem, self._system, None) if free is None else free
+                bound, dual_bound(self.problem, self.system, None) if free is None else free
             )
-        return min(bound, self.cost) if self._is_feasible else bound
+        return bound
 
     @property
     def gap(self) -> float:
@@ -139,29 +151,31 @@ class DesignResult:
     @property
     def status(self) -> Status:
         """``"optimal"``, ``"feasible"`` or ``"estimated"``; see `Status`."""
+        if self.refutation or not self._decays:
+            return Status.UNSTABLE
         if not self._is_feasible:
-            return Status.VIOLATED if self._decays else Status.UNSTABLE
-        if self._fitted is not None:
+            return Status.VIOLATED
+        if self.fit is not None:
             return Status.ESTIMATED
         return Status.OPTIMAL if self.gap <= TOLERANCE else Status.FEASIBLE
 
-    @cached_property
+    @lazy
     def P(self) -> Array:
         """The Q-function matrix: `[x; u]' P [x; u]` is the cost of applying `u`, then `K`."""
-        return read_only(self._system.q_function(self.X) if self._decays else self._infinite)
+        return read_only(self.system.q_function(self.X) if self._decays else self._infinite)
 
-    @cached_property
+    @lazy
     def S(self) -> Array:
         """The Gramian `Σ αᵏ [x; u][x; u]'`. Its diagonal holds the energies."""
         if not self._decays:
             return read_only(self._infinite)
         T = lift(self.K)
-        return read_only(symmetric(T @ gramian(self._system, self.K, self.problem.Z) @ T.T))
+        return read_only(symmetric(T @ gramian(self.system, self.K, self.problem.Z) @ T.T))
 
-    @cached_property
+    @lazy
     def poles(self) -> Array:
         """The eigenvalues of `A - BK`, undiscounted, slowest first."""
-        A, B = self._dynamics
+        A, B = self.model.A, self.model.B
         with np.errstate(all="ignore"):
             loop = A - B @ self.K
         if not np.isfinite(loop).all():
@@ -172,14 +186,21 @@ class DesignResult:
     @property
     def stable(self) -> bool:
         """Whether every pole is inside the unit circle. A discount can make that not so."""
-        if self.problem.cost.discount == 1 or not self._decays:
-            return self._decays
-        return bool(abs(self.poles[0]) < 1 - 1e-13)
+        if self.refutation or not self._decays:
+            return False
+        return self.problem.cost.discount == 1 or bool(abs(self.poles[0]) < 1 - 1e-13)
 
-    @cached_property
+    @lazy
     def checks(self) -> tuple[Check, ...]:
         """Each limit with its value, bound and slack."""
-        return tuple(check for each in self.problem.constraints for check in each.check(self))
+        # `status` and `gap` rest on the checks, so a check sees them as if all others held.
+        unchecked = object.__new__(type(self))
+        vars(unchecked).update(vars(self), checks=())
+        checks = tuple(
+            check for each in self.problem.constraints for check in each.check(unchecked)
+        )
+        vars(self).update(vars(unchecked), checks=checks)
+        return checks
 
     def simulate(self, x0: ArrayLike, steps: int) -> Response:
         """Run the closed loop from `x0`: on the model, the simulator, or the fit to a log.
@@ -195,20 +216,8 @@ class DesignResult:
         >>> lq.evaluate(lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, 1)), 1.5).simulate(8, 3).states
         array([[8.], [4.], [2.], [1.]])
         """
-        plant, (m, n), (A, B) = self.problem.plant, self.K.shape, self._dynamics
-        x0, steps = as_matrix(x0, "x0"), as_count(steps, "steps", least=0)
-        if x0.shape not in ((1, n), (n, 1)):
-            raise InvalidProblemError(f"x0 must be a vector of {n}, but has {x0.size} entries.")
-        if steps > (most := _MAX_SIMULATED // (n + m)):
-            raise InvalidProblemError(
-                f"steps is {steps:,}, and the limit for this plant is {most:,}. Simulate in pieces."
-            )
-        x, u = np.empty((steps + 1, n)), np.empty((steps, m))
-        x[0] = x0.ravel()
-        for k in range(steps):
-            u[k] = -self.K @ x[k]
-            x[k + 1] = plant(x[k], u[k]) if isinstance(plant, Simulator) else A @ x[k] + B @ u[k]
-        return Response(np.arange(steps + 1) * (plant.dt or 1.0), x, u)
+        plant = self.problem.plant
+        return rollout(plant if isinstance(plant, Simulator) else self.model, self.K, x0, steps)
 
     def controller(self) -> Any:
         """Return `u = -Kx` as a static `control.StateSpace` from the states to the inputs.
@@ -233,21 +242,10 @@ class DesignResult:
         >>> bool(abs(loop.poles()).max() < 1)
         True
         """
-        plant, (A, B) = self.problem.plant, self._dynamics
+        plant = self.model
+        A, B = plant.A, plant.B
         x, u = plant.state_names, plant.input_names
         return state_space(A - B @ self.K, B, np.eye(len(A)), 0 * B, plant.dt, x, u, x)
-
-    @property
-    def _dynamics(self) -> tuple[Array, Array]:
-        plant, n = self.problem.plant, self.problem.n_states
-        if isinstance(plant, Plant):
-            return plant.A, plant.B
-        assert self._fitted is not None
-        return self._fitted[:, :n], self._fitted[:, n:]
-
-    @cached_property
-    def _system(self) -> System:
-        return system_of(self.problem, self._fitted)
 
     @property
     def _decays(self) -> bool:
@@ -275,11 +273,22 @@ class DesignResult:
         return self._report.html()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name != "system"
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_fitted" in state:
+            state = _from_version_1(state)
         locked = {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in state.items()}
         vars(self).update(locked)
+        vars(self).update(system=system_of(self.problem, self.model))
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    fitted, state["free_optimum"] = state.pop("_fitted"), state.pop("_free_optimum")
+    state["fit"] = None if fitted is None else Fit(plant_like(state["problem"].plant, fitted))
+    return state
 
 
 def as_result(result: object) -> DesignResult:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqrframe.identification.estimate import Estimate
+from lqrframe.identification.evidence import Evidence
 from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.stein import UnstableError, backward_sum, squares
-from lqrframe.numerics.system import System, natural_units
+from lqrframe.numerics.system import System
 
 _DRAWS = 400
 _CONFIDENCE = 0.95
+_LOW_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,36 @@ class Uncertainty:
     confidence: float
 
 
-def bootstrap(
+@dataclass(frozen=True)
+class DataVerdict:
+    """What the data say of a gain, beyond what their fit says."""
+
+    uncertainty: Uncertainty | None = None
+    refutation: str | None = None  # why the gain is unstable although the fit calls it stable
+    doubts: tuple[str, ...] = ()  # warnings, for a gain that is otherwise sound
+
+
+def judge_on_data(evidence: Evidence, K: Array) -> DataVerdict:
+    """Ask how well the samples pin down the loop of `K`."""
+    problem = evidence.problem
+    doubt = _bootstrap(evidence.sample(), evidence.system, problem.cost.discount, problem.Z, K)
+    if doubt is None or doubt.stable_share >= _LOW_SHARE:
+        return DataVerdict(doubt)
+    message = (
+        f"The gain stabilizes only {doubt.stable_share:.0%} of the plants that are plausible "
+        "given the data. Gather more samples, or excite the plant more strongly."
+    )
+    return DataVerdict(doubt, doubts=(message,))
+
+
+def _bootstrap(
     estimate: Estimate, system: System, discount: float, Z: Array, K: Array
 ) -> Uncertainty | None:
     """Judge `K` on plants refitted to data whose residuals have random signs."""
     if estimate.influences is None:
         return None
-    units, n = natural_units(system), len(Z)
-    system, K, Z = units.system_in(system), units.gain_in(K), units.divide(Z)
+    units, n = system.units, len(Z)
+    system, K, Z = system.scaled, units.gain_in(K), units.divide(Z)
     influences = estimate.influences * (discount**0.5 * units.joint / units.x[:, None])
     stage_cost, transition = system.stage_cost(K), system.transition
     costs = np.full(_DRAWS, np.inf)

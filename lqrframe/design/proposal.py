@@ -6,10 +6,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lqrframe.identification.estimate import Estimate
-from lqrframe.model.problem import DesignProblem
-from lqrframe.numerics.riccati import RiccatiSolution
-
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
@@ -39,16 +35,3 @@ class Proposal:
     multipliers: ArrayLike | None = None
     converged: bool = True
     details: Mapping[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class InformedProposal(Proposal):
-    """A proposal with work that verification would otherwise repeat.
-
-    That work came from the framework's own code. It is used only for the very `problem` that it
-    was done for, since a subclass may pose a built-in designer another.
-    """
-
-    problem: DesignProblem
-    optimum: RiccatiSolution | None = None
-    estimate: Estimate | None = None

@@ -1,0 +1,120 @@
+"""One design: a proposal, its verification, and the search for a reason if there is no gain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lqrframe.design.proposal import Proposal
+from lqrframe.errors import (
+    DesignFailedError,
+    InfeasibleError,
+    InvalidProblemError,
+    LQRError,
+    NoOptimumError,
+)
+from lqrframe.identification.evidence import Evidence
+from lqrframe.model.inputs import as_matrix, as_vector, read_only
+from lqrframe.model.problem import DesignProblem
+from lqrframe.model.simulator import Simulator
+from lqrframe.model.trajectories import Trajectories
+from lqrframe.monitor import Monitor
+from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.riccati import NoSolutionError
+from lqrframe.verification import diagnosis
+from lqrframe.verification.result import DesignResult
+from lqrframe.verification.verdict import verify
+
+Propose = Callable[[DesignProblem, Monitor], Proposal]
+
+
+def propose_and_verify(
+    name: str, propose: Propose, problem: DesignProblem, shown: DesignProblem, monitor: Monitor
+) -> DesignResult:
+    """Run `propose` on the problem as it is `shown`, and judge its gain on the real one."""
+    shared = Evidence.shared(problem)
+    judge = shared or Evidence(problem, monitor)
+    # Designers that are judged on shared samples of a simulator still draw their own.
+    apart = shown is not problem or (shared and isinstance(problem.plant, Simulator))
+    evidence = Evidence(shown, monitor) if apart else judge
+    try:
+        with evidence.in_use():
+            proposal = _propose(name, propose, shown, judge, monitor)
+        K, multipliers = _unpack(problem, proposal, name)
+        details = dict(proposal.details)
+        if isinstance(problem.plant, Simulator):
+            reused = evidence is judge and judge.estimate is not None
+            details["verification_calls"] = 0 if reused else judge.sample().details["calls"]
+        result = verify(
+            judge,
+            K,
+            designer=name,
+            converged=bool(proposal.converged),
+            history=tuple(monitor.history),
+            details=details,
+            multipliers=multipliers,
+        )
+    except LQRError as error:
+        error.about = id(problem)
+        if isinstance(error, DesignFailedError):
+            error.history = tuple(monitor.history)
+        raise
+    finally:
+        monitor.progress.close()
+    vars(result)["elapsed"] = monitor.progress.elapsed
+    return result
+
+
+def _propose(
+    name: str, propose: Propose, shown: DesignProblem, judge: Evidence, monitor: Monitor
+) -> Proposal:
+    """Run the designer. If it fails and there is a model, look for a reason that is a proof."""
+    problem = judge.problem
+    from_data = isinstance(problem.plant, Simulator | Trajectories)
+    try:
+        return propose(shown, monitor)
+    except NoSolutionError as error:
+        raise diagnosis.explain(error, problem) from None
+    except (InfeasibleError, NoOptimumError) as error:
+        if error.about in (None, id(problem)):
+            raise
+        failure = DesignFailedError(
+            f"{name} failed on another problem that it posed itself, which proves nothing about "
+            f"this one. Try another designer. The inner error was: {error}"
+        )
+        failure.__cause__ = error
+    except DesignFailedError as error:
+        failure = error
+        if error.about not in (None, id(problem)):
+            error.K = None  # it was a gain for another problem
+    except np.linalg.LinAlgError as error:
+        if from_data:  # it may come from the user's own `step`
+            raise
+        failure = DesignFailedError(
+            f"{name} broke down numerically ({error}). Try another designer."
+        )
+        failure.__cause__ = error
+    if not from_data:
+        diagnosis.require_stabilizable(problem, judge.system)
+        diagnosis.require_movable_modes(problem, judge.system)
+        diagnosis.require_optimum(problem, judge.system, None)
+        if not monitor.should_stop:
+            diagnosis.require_compatible_limits(problem, judge.system)
+    raise failure
+
+
+def _unpack(problem: DesignProblem, proposal: object, name: str) -> tuple[Array, Array | None]:
+    if not isinstance(proposal, Proposal):
+        raise DesignFailedError(
+            f"{name}.propose returned a {type(proposal).__name__}. Return Proposal(K) instead."
+        )
+    m, n = problem.n_inputs, problem.n_states
+    try:
+        K = as_matrix(proposal.K, "K", m, n)
+        if proposal.multipliers is None or problem.energy is None:
+            return K, None
+        multipliers = as_vector(proposal.multipliers, "multipliers", n + m)
+    except InvalidProblemError as error:
+        raise DesignFailedError(f"{name} made a malformed proposal: {error}") from None
+    # Any multipliers give a valid bound, provided that none is negative or without a limit.
+    limited = np.isfinite(problem.energy.limits)
+    return K, read_only(np.where(limited, np.maximum(multipliers, 0), 0.0))

@@ -1,0 +1,92 @@
+"""A run of a plant under a gain."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.model.inputs import as_count, as_matrix
+from lqrframe.model.plant import Plant
+from lqrframe.model.simulator import Simulator
+from lqrframe.numerics.linalg import Array
+
+_MAX_SIMULATED = 10**8  # numbers in a response, which is 800 MB
+
+
+class Response(NamedTuple):
+    """A simulated run, with time along the rows. `inputs` has one row fewer than the others."""
+
+    time: Array
+    states: Array
+    inputs: Array
+
+
+def as_point(value: ArrayLike, name: str, size: int) -> Array:
+    """A state or an input, from a row or a column too."""
+    given = as_matrix(value, name)
+    if given.shape not in ((1, size), (size, 1)):
+        raise InvalidProblemError(
+            f"{name} must be a vector of {size}, but has {given.size} entries."
+        )
+    return given.ravel()
+
+
+def run(
+    plant: Plant | Simulator, policy: Callable[[int, Array], Array], x0: ArrayLike, steps: int
+) -> Response:
+    """Step the plant from `x0` with the inputs `policy(k, x)`."""
+    n, m = plant.n_states, plant.n_inputs
+    x0, steps = as_point(x0, "x0", n), as_count(steps, "steps", least=0)
+    if steps > (most := _MAX_SIMULATED // (n + m)):
+        raise InvalidProblemError(
+            f"steps is {steps:,}, and the limit for this plant is {most:,}. Simulate in pieces."
+        )
+    x, u = np.empty((steps + 1, n)), np.empty((steps, m))
+    x[0] = x0
+    for k in range(steps):
+        u[k] = policy(k, x[k])
+        if isinstance(plant, Simulator):
+            x[k + 1] = plant(x[k], u[k])
+        else:
+            x[k + 1] = plant.A @ x[k] + plant.B @ u[k]
+    return Response(np.arange(steps + 1) * (plant.dt or 1.0), x, u)
+
+
+def rollout(
+    plant: Plant | Simulator,
+    K: ArrayLike,
+    x0: ArrayLike,
+    steps: int,
+    first_input: ArrayLike | None = None,
+) -> Response:
+    """Run a plant or a simulator under `u = -Kx`.
+
+    Parameters
+    ----------
+    plant : Plant or Simulator
+    K : array_like
+    x0 : array_like
+    steps : int
+    first_input : array_like, optional
+        Applied at the first step in place of `-K x0`, as when a Q-function is learned.
+
+    Returns
+    -------
+    time, states, inputs : ndarray
+        A named tuple with time along the rows. `inputs` has `steps` rows, the others one more.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.toolkit.rollout(lq.Plant(2, 1), K=1.5, x0=1, steps=2, first_input=6).states
+    array([[1.], [8.], [4.]])
+    """
+    if not isinstance(plant, Plant | Simulator):
+        raise InvalidProblemError(
+            f"plant must be a Plant or a Simulator, but is a {type(plant).__name__}."
+        )
+    gain = as_matrix(K, "K", plant.n_inputs, plant.n_states)
+    first = None if first_input is None else as_point(first_input, "first_input", plant.n_inputs)
+    return run(plant, lambda k, x: -gain @ x if k or first is None else first, x0, steps)
