@@ -94,8 +94,13 @@ class Step(NamedTuple):
 
     x: Array
     length: float  # in the preconditioner's metric
-    gain: float  # x'target - x'product(x) / 2
-    interior: bool
+    saving: float  # what the quadratic model falls by: x'target - x'product(x) / 2
+    interior: bool  # False if the radius cut it short
+
+    @property
+    def gain(self) -> float:
+        """`saving`."""
+        return self.saving
 
 
 def conjugate_gradient(
@@ -111,7 +116,7 @@ def conjugate_gradient(
 
     Wherever it stops, `x` has a positive inner product with `target`.
     """
-    x, residual, gain = np.zeros_like(target), target, 0.0
+    x, residual, saving = np.zeros_like(target), target, 0.0
     direction = precondition(residual)
     size = first = inner(residual, direction)
     xx, xd, dd = 0.0, 0.0, size  # products of x and direction in the preconditioner's metric
@@ -125,9 +130,13 @@ def conjugate_gradient(
             if radius == np.inf:
                 break
             step = ((xd**2 + dd * (radius**2 - xx)) ** 0.5 - xd) / dd
-            gain += step * (size - step * curvature / 2)
-            return Step(x + step * direction, radius, gain, False)
-        x, residual, gain = x + step * direction, residual - step * image, gain + step * size / 2
+            saving += step * (size - step * curvature / 2)
+            return Step(x + step * direction, radius, saving, False)
+        x, residual, saving = (
+            x + step * direction,
+            residual - step * image,
+            saving + step * size / 2,
+        )
         smoothed = precondition(residual)
         size, before = inner(residual, smoothed), size
         direction, carry = smoothed + size / before * direction, size / before
@@ -136,4 +145,4 @@ def conjugate_gradient(
             carry * (xd + step * dd),
             size + carry**2 * dd,
         )
-    return Step(x, abs(xx) ** 0.5, gain, True)
+    return Step(x, abs(xx) ** 0.5, saving, True)
