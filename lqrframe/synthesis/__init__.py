@@ -1,0 +1,1 @@
+"""What is not one static gain: estimators, and gains that change with time."""
