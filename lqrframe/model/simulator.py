@@ -1,12 +1,14 @@
 """A plant known only as a function that can be called."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.errors import InvalidProblemError
-from lqrframe.errors.wording import shape_of
+from lqrframe.errors import InvalidProblemError, warn
+from lqrframe.errors.wording import listing, shape_of
 from lqrframe.model.inputs import (
     as_array,
     as_count,
@@ -16,7 +18,19 @@ from lqrframe.model.inputs import (
     check_size,
 )
 from lqrframe.model.value import Value
+from lqrframe.numerics.differences import slope
 from lqrframe.numerics.linalg import Array
+
+if TYPE_CHECKING:
+    from lqrframe.model.plant import Plant
+
+_FIRST_STEP = 0.01  # of a signal's scale: large beside single-precision rounding
+_ROUGH = 1e-3  # an error of a derivative that a smooth function does not leave
+
+SET_THE_STATE = (
+    "If step keeps a state of its own, set that from x on every call: with Gymnasium, "
+    "env.unwrapped.state = x before env.step(u)."
+)
 
 
 class Simulator(Value):
@@ -46,6 +60,9 @@ class Simulator(Value):
     >>> box([1], [0.5])
     array([2.5])
     """
+
+    # The two classes make each other. Plant's module imports this one, and fills this in.
+    linear_kind: ClassVar[type["Plant"]]
 
     step: Callable[[Array, Array], ArrayLike]
     n_states: int
@@ -103,3 +120,62 @@ class Simulator(Value):
                 "lower scale if the probe is outside the range where it works."
             ) from None
         return following.flatten()
+
+    def linearize(self, x: ArrayLike | None = None, u: ArrayLike | None = None) -> "Plant":
+        """Return the `Plant` of small deviations from a state and an input.
+
+        The point need not be an equilibrium. The derivatives are central differences, whose steps
+        start at a hundredth of each signal's `scale` and shrink until the result settles.
+
+        Parameters
+        ----------
+        x, u : array_like, optional
+            The point; zero by default.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> box = lq.Simulator(lambda x, u: x**2 + x * u, n_states=1, n_inputs=1)
+        >>> plant = box.linearize(x=3, u=1)
+        >>> print(plant.A.round(9), plant.B.round(9))
+        [[7.]] [[3.]]
+        """
+        n = self.n_states
+        x = as_vector(0 if x is None else x, "x", n)
+        point = np.append(x, as_vector(0 if u is None else u, "u", self.n_inputs))
+        if not np.allclose(self(x, point[n:]), self(x, point[n:]), 1e-12, 1e-12 * self.scale[:n]):
+            raise InvalidProblemError(
+                "step gave two different next states for the same x and u, so it has no "
+                f"derivative. Switch its noise off. {SET_THE_STATE}"
+            )
+        # A signal far from zero needs a step that its own rounding does not swallow.
+        sizes = np.maximum(self.scale, 1e-3 * np.abs(point))
+        slopes = [
+            slope(partial(self._moved, point, i), point[i], _FIRST_STEP * size)
+            for i, size in enumerate(sizes)
+        ]
+        transition, error = np.array(slopes).transpose(1, 2, 0)
+        names = np.array([*self.state_names, *self.input_names])
+        if (undefined := np.isinf(error).any(axis=0)).any():
+            raise InvalidProblemError(
+                f"step fails however little {listing(names[undefined])} is moved from this point. "
+                "Linearize at a point inside the range where it works."
+            )
+        effect = np.maximum(np.abs(transition * sizes).max(axis=1), _ROUGH * sizes[:n])
+        if (rough := (error * sizes > _ROUGH * effect[:, None]).any(axis=0)).any():
+            warn(
+                f"The derivative by {listing(names[rough])} does not settle: step jumps or is "
+                "coarsely rounded near this point. Smooth it, or choose another point or scale."
+            )
+        A, B = np.hsplit(transition, [n])
+        return self.linear_kind(A, B, None, self.dt, self.state_names, self.input_names)
+
+    def _moved(self, point: Array, index: int, value: float) -> Array:
+        """The next state with one signal changed, or NaN if that is outside the range of `step`."""
+        moved = point.copy()
+        moved[index] = value
+        try:
+            with np.errstate(all="ignore"):
+                return self(moved[: self.n_states], moved[self.n_states :])
+        except (InvalidProblemError, ValueError, ArithmeticError):
+            return np.full(self.n_states, np.nan)
