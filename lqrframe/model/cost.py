@@ -12,6 +12,7 @@ from lqrframe.model.inputs import (
     as_vector,
     as_weight,
     expand_weight,
+    is_empty,
     is_semidefinite,
     read_only,
 )
@@ -20,6 +21,7 @@ from lqrframe.numerics.linalg import Array, symmetric
 from lqrframe.numerics.sampling import sample_weights
 
 _IF_MEANT = "Correct it, or pass allow_indefinite=True if that is meant."
+_NO_CROSS_TERM = read_only(np.zeros(()))
 
 
 def _could_fit(Q: Array, R: Array, N: Array) -> bool:
@@ -28,17 +30,17 @@ def _could_fit(Q: Array, R: Array, N: Array) -> bool:
 
 
 class Cost(Value):
-    """The cost `Σ αᵏ (x'Qx + u'Ru + 2x'Nu)`.
+    """The cost `Σ αᵏ (x'Qx + u'Ru + 2x'Nu)`; for a continuous plant, `∫ αᵗ (…) dt` of the same.
 
     Parameters
     ----------
     Q, R : array_like
         Symmetric weights. A number is a multiple of the identity and a vector is a diagonal.
-        `R` may be singular. In a problem, ``problem.cost`` holds all three as full matrices.
+        `R` may be singular in discrete time. ``problem.cost`` holds all three as full matrices.
     N : array_like, optional
         The cross term, states × inputs.
     discount : float, default 1
-        `α`, above 0 and at most 1.
+        `α`, above 0 and at most 1: per step, or per unit of time for a continuous plant.
     allow_indefinite : bool, default False
         Accept weights under which some `x` and `u` cost less than nothing.
 
@@ -64,7 +66,7 @@ class Cost(Value):
         allow_indefinite: bool = False,
     ) -> None:
         Q, R, discount = as_weight(Q, "Q"), as_weight(R, "R"), as_positive(discount, "discount")
-        N = None if N is None else as_array(N, "N")
+        N = None if N is None or is_empty(N) else as_array(N, "N")
         if discount > 1:
             raise InvalidProblemError(f"discount must be at most 1, but is {discount}.")
         self._keep(Q=Q, R=R, N=N, discount=discount, allow_indefinite=bool(allow_indefinite))
@@ -76,7 +78,7 @@ class Cost(Value):
                     + _IF_MEANT
                 )
         if N is None:
-            self._set(N=read_only(np.zeros(())))
+            self._set(N=_NO_CROSS_TERM)
         elif N.ndim == 2 and N.any() and _could_fit(Q, R, N):
             self._check_cross_term(Q, R, N)
 
@@ -92,13 +94,11 @@ class Cost(Value):
     def sized(self, n: int, m: int) -> "Cost":
         """The cost with full matrices. What was checked already is not checked again."""
         Q, R = expand_weight(self.Q, "Q", n, "states"), expand_weight(self.R, "R", m, "inputs")
-        absent = self.N.size == 1 and not self.N.any()
+        absent = self.N.size == 1 and self.N.item() == 0
         N = read_only(np.zeros((n, m))) if absent else as_matrix(self.N, "N", n, m)
         if self.N.ndim < 2 and not absent:
             self._check_cross_term(Q, R, N)
-        sized = object.__new__(Cost)
-        sized._keep(**{**self._arguments, "Q": Q, "R": R, "N": N})
-        return sized
+        return self._copy(Q=Q, R=R, N=N)
 
     @classmethod
     def from_limits(cls, states: ArrayLike, inputs: ArrayLike, discount: float = 1) -> "Cost":
@@ -141,7 +141,8 @@ class Cost(Value):
         """
         given, C = cls(Q, R, discount=discount), as_matrix(C, "C")
         Q = expand_weight(given.Q, "Q", len(C), "outputs")
-        if D is None or (np.ndim(D) == 0 and D == 0):
+        # One zero, or an empty matrix, is how MATLAB and its files say that there is no D.
+        if D is None or is_empty(D) or as_array(D, "D").ravel().tolist() == [0]:
             return given.replace(Q=symmetric(C.T @ Q @ C))
         D = as_matrix(D, "D", rows=len(C))
         R = expand_weight(given.R, "R", D.shape[1], "inputs")

@@ -1,5 +1,6 @@
 """Turn input as people write it into clean read-only arrays, or say what is wrong with it."""
 
+import functools
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,11 +17,21 @@ MAX_SIZE = 5000
 # Asymmetry and indefiniteness up to single-precision rounding are not mistakes.
 _FORGIVEN = 1e-6
 
+# A period that is the difference of two time stamps has lost a few digits.
+_WHOLE = 1e-11
+
 
 def read_only(M: Array) -> Array:
     """`M` itself, locked."""
-    M.flags.writeable = False
+    M.setflags(write=False)
     return M
+
+
+def identity(size: int) -> Array:
+    """A read-only identity matrix, made in half the time that `np.eye` takes for a small one."""
+    M = np.zeros((size, size))
+    M.ravel()[:: size + 1] = 1
+    return read_only(M)
 
 
 def check_size(size: int, name: str) -> None:
@@ -34,6 +45,10 @@ def check_size(size: int, name: str) -> None:
 
 def as_array(value: Any, name: str, *, finite: bool = True, tall: bool = False) -> Array:
     """A read-only copy in doubles, of up to two dimensions. `tall` allows any number of rows."""
+    if type(value) in (float, int) and abs(value) < 1e300:
+        return read_only(np.array(float(value)))
+    if _is_clean(value):
+        return read_only(value.copy())
     shape = getattr(value, "shape", (len(value),) if isinstance(value, list | tuple) else ())
     check_size(max(shape[tall:], default=0), name)
     if hasattr(value, "toarray"):
@@ -51,6 +66,17 @@ def as_array(value: Any, name: str, *, finite: bool = True, tall: bool = False) 
             f"{name}{at or ''} is {M[tuple(at)]}, and must be a {'finite ' * finite}number."
         )
     return read_only(M)
+
+
+def _is_clean(value: Any) -> bool:
+    """The usual case, known at a glance: a small array of finite doubles."""
+    return (
+        type(value) is np.ndarray
+        and value.dtype == float
+        and value.ndim <= 2
+        and 0 < value.size <= MAX_SIZE
+        and np.count_nonzero(np.isfinite(value)) == value.size
+    )
 
 
 def _as_real(value: Any, name: str) -> Array:
@@ -121,13 +147,27 @@ def as_positive(value: Any, name: str, *, finite: bool = True, or_zero: bool = F
 
 
 def as_count(value: Any, name: str, least: int = 1) -> int:
-    """A whole number."""
+    """A whole number, also from a quotient such as 0.14 / 0.02 that is whole but for rounding."""
     M = as_array(value, name)
-    if M.size != 1 or isinstance(value, bool) or M.item() % 1 or M.item() < least:
+    count = rounded_if_whole(M.item()) if M.size == 1 else 0.5
+    if isinstance(value, bool) or count % 1 or count < least:
         raise InvalidProblemError(
             f"{name} must be a whole number, {least} or more, but is {quoted(value)}."
         )
-    return int(value) if isinstance(value, numbers.Integral) else int(M.item())
+    return int(value) if isinstance(value, numbers.Integral) else int(count)
+
+
+def rounded_if_whole(number: float) -> float:
+    """The nearest whole number if rounding alone parts the two, or else `number`."""
+    whole = round(number)
+    return whole if abs(number - whole) <= _WHOLE * max(abs(whole), 1) else number
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """True or False. Text is refused, since "no" would count as True."""
+    if not (isinstance(value, int | np.bool_ | np.integer) and value in (0, 1)):
+        raise InvalidProblemError(f"{name} must be True or False, but is {quoted(value)}.")
+    return bool(value)
 
 
 def as_period(dt: Any) -> float | None:
@@ -142,7 +182,7 @@ def as_weight(value: Any, name: str) -> Array:
         return M.reshape(-1) if M.size > 1 else M.reshape(())
     if M.shape[0] != M.shape[1]:
         raise InvalidProblemError(f"{name} must be square, but is {shape_of(M)}.")
-    if (M == M.T).all():
+    if not np.count_nonzero(M != M.T):
         return M
     scale = _scale_of(M)
     excess = np.abs(M - M.T) - _FORGIVEN * np.maximum(np.outer(scale, scale), np.abs(M))
@@ -162,7 +202,7 @@ def expand_weight(M: Array, name: str, size: int, what: str) -> Array:
             f"{name} must be {size}×{size}, a vector of {size} or one number, to match the "
             f"{size} {what}, but is {shape_of(M)}."
         )
-    return M if M.ndim == 2 else read_only(np.eye(size) * M)
+    return M if M.ndim == 2 else read_only(identity(size) * M)
 
 
 def _scale_of(M: Array) -> Array:
@@ -175,7 +215,7 @@ def _scale_of(M: Array) -> Array:
 def is_semidefinite(M: Array, split: int | None = None) -> bool:
     """Whether a weight is positive semidefinite but for rounding; `split` parts `x` from `u`."""
     diagonal = M.diagonal() if M.ndim == 2 else M
-    if diagonal.min() >= 0 and np.count_nonzero(M) == np.count_nonzero(diagonal):
+    if np.count_nonzero(M) == np.count_nonzero(diagonal > 0) or (M.ndim == 2 and is_definite(M)):
         return True
     M = M if M.ndim == 2 else np.diag(M.reshape(-1))
     blocks = [M[:split, :split], M[split:, split:]] if split else [M]
@@ -188,17 +228,21 @@ def is_semidefinite(M: Array, split: int | None = None) -> bool:
 def as_signal_names(
     states: Any, inputs: Any, n: int, m: int
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Distinct names for the states and inputs; python-control's defaults if none are given."""
-    x, u = _as_names(states, "states", n, "x"), _as_names(inputs, "inputs", m, "u")
-    if len({*x, *u}) < n + m:
-        twice = Counter(x + u).most_common(1)[0][0]
-        raise InvalidProblemError(f"states and inputs use the name {twice!r} twice. Rename one.")
-    return x, u
+    """Names for the states and inputs; python-control's defaults if none are given.
+
+    As there, a state may share its name with an input, such as an actuator with its command.
+    """
+    return _as_names(states, "states", n, "x"), _as_names(inputs, "inputs", m, "u")
+
+
+@functools.lru_cache(maxsize=32)
+def _numbered(letter: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{letter}[{i}]" for i in range(count))
 
 
 def _as_names(value: Any, name: str, count: int, letter: str) -> tuple[str, ...]:
     if value is None:
-        return tuple([f"{letter}[{i}]" for i in range(count)])
+        return _numbered(letter, count)
     names = as_list(value)
     if len(names) != count or isinstance(value, set | frozenset):
         raise InvalidProblemError(
@@ -206,7 +250,32 @@ def _as_names(value: Any, name: str, count: int, letter: str) -> tuple[str, ...]
         )
     if not all(isinstance(each, str) and each for each in names):
         raise InvalidProblemError(f"{name} must be names (text), but is {quoted(value)}.")
+    if len(set(names)) < count:
+        twice = Counter(names).most_common(1)[0][0]
+        raise InvalidProblemError(f"{name} uses the name {quoted(twice)} twice. Rename one.")
     return tuple(map(str, names))
+
+
+def as_outputs(value: Any, name: str, states: Sequence[str], n_own: int) -> Array:
+    """The `C` of some outputs `Cx`, from a matrix or from names of states. It may have no rows.
+
+    It has a column for every state. Those of the states after the first `n_own` may be left out.
+    """
+    n = len(states)
+    if is_empty(value):
+        return read_only(np.zeros((0, n)))
+    named = isinstance(value, str | list | tuple) or getattr(value, "ndim", 0) == 1
+    if named and any(isinstance(key, str) for key in as_list(value)):
+        chosen = [index_of(key, states, name, "states") for key in as_list(value)]
+        return read_only(np.equal.outer(chosen, range(n)).astype(float))
+    given = as_array(value, name)
+    C = as_matrix(given, name, columns=n if given.shape[-1:] == (n,) else n_own)
+    return read_only(np.pad(C, [(0, 0), (0, n - C.shape[1])]))
+
+
+def is_empty(value: Any) -> bool:
+    """Whether this is a list or a matrix with no entries, as MATLAB's `[]` is."""
+    return 0 in getattr(value, "shape", (len(value),) if isinstance(value, list | tuple) else ())
 
 
 def as_list(value: Any) -> list[Any]:

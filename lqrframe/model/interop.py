@@ -32,6 +32,17 @@ def read_system(sys: Any) -> tuple[dict[str, Any], float | bool | None]:
     return arguments, sys.dt
 
 
+def read_timed_system(sys: Any) -> tuple[dict[str, Any], float | bool]:
+    """As `read_system`, for a system that says whether it is continuous or discrete."""
+    arguments, dt = read_system(sys)
+    if dt is None:
+        raise InvalidProblemError(
+            "sys.dt is None, which may mean continuous or discrete. Say which by building sys "
+            "with dt=0 (continuous) or with its sampling period."
+        )
+    return arguments, dt
+
+
 def state_space(
     A: Array,
     B: Array,
@@ -42,7 +53,7 @@ def state_space(
     inputs: Sequence[str],
     outputs: Sequence[str] | None,
 ) -> Any:
-    """A discrete `control.StateSpace` with names."""
+    """A `control.StateSpace` with names. A `dt` of 0 is continuous, and None an unknown period."""
     import control
 
     names = {"states": _labels(states), "inputs": _labels(inputs)}
@@ -56,7 +67,7 @@ def _labels(names: Sequence[str]) -> list[str]:
     labels: list[str] = []
     for name in names:
         label = name.replace(".", "_")
-        while label != name and (label in names or label in labels):
+        while label in labels or (label != name and label in names):
             label += "_"
         labels.append(label)
     return labels

@@ -1,4 +1,4 @@
-"""A plant known by its matrices."""
+"""A discrete-time plant known by its matrices."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,23 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import (
-    as_count,
-    as_matrix,
-    as_period,
-    as_positive,
-    as_signal_names,
-    as_square,
-    check_size,
-)
-from lqrframe.model.interop import read_system, state_space
+from lqrframe.model.dynamics import input_delay
+from lqrframe.model.inputs import as_period, as_positive
+from lqrframe.model.interop import read_timed_system
+from lqrframe.model.matrices import Model
 from lqrframe.model.simulator import Simulator
-from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.sampling import sample_plant
 
 
-class Plant(Value):
+class Plant(Model):
     """The discrete-time plant `x⁺ = Ax + Bu`.
 
     Parameters
@@ -31,8 +24,8 @@ class Plant(Value):
     A, B : array_like
         Lists, numbers, sparse matrices and data frames all do. A flat `B` is one input.
     C : array_like, optional
-        Outputs `y = Cx`, for `to_control` and `with_integrators`. It does not restrict the gain:
-        for output feedback, add ``StructureConstraint(C=plant.C)``.
+        Outputs `y = Cx`, for `kalman`, `to_control` and `with_integrators`. It does not restrict
+        the gain: for output feedback, add ``StructureConstraint(C=plant.C)``.
     dt : float, optional
         The sampling period, for time axes and python-control systems.
     states, inputs : sequence of str, optional
@@ -51,17 +44,6 @@ class Plant(Value):
     (1, ('position', 'speed'))
     """
 
-    A: Array
-    B: Array
-    C: Array | None
-    dt: float | None
-    states: tuple[str, ...]
-    inputs: tuple[str, ...]
-    n_states: int
-    n_inputs: int
-    state_names: tuple[str, ...]
-    input_names: tuple[str, ...]
-
     def __init__(
         self,
         A: ArrayLike,
@@ -71,19 +53,7 @@ class Plant(Value):
         states: Sequence[str] | None = None,
         inputs: Sequence[str] | None = None,
     ) -> None:
-        A = as_square(A, "A")
-        B = as_matrix(B, "B", rows=len(A))
-        n, m = B.shape
-        x, u = as_signal_names(states, inputs, n, m)
-        self._keep(
-            A=A,
-            B=B,
-            C=None if C is None else as_matrix(C, "C", columns=n),
-            dt=as_period(dt),
-            states=None if states is None else x,
-            inputs=None if inputs is None else u,
-        )
-        self._set(states=x, inputs=u, n_states=n, n_inputs=m, state_names=x, input_names=u)
+        self._keep_matrices(A, B, C, states, inputs, dt=as_period(dt))
 
     @classmethod
     def from_continuous(
@@ -122,12 +92,7 @@ class Plant(Value):
         >>> lq.Plant.from_control(control.ss(0, 1, 1, 0), dt=0.1)
         Plant(A=[[1.0]], B=[[0.1]], C=[[1.0]], dt=0.1)
         """
-        arguments, own = read_system(sys)
-        if own is None:
-            raise InvalidProblemError(
-                "sys.dt is None, which may mean continuous or discrete. Say which by building sys "
-                "with dt=0 (continuous) or with its sampling period."
-            )
+        arguments, own = read_timed_system(sys)
         if own is True:
             return cls(**arguments, dt=dt)
         if own == 0:
@@ -139,21 +104,6 @@ class Plant(Value):
                 f"dt is {dt}, but sys is already sampled at {own}. Leave dt out."
             )
         return cls(**arguments, dt=own)
-
-    def to_control(self) -> Any:
-        """Return a `control.StateSpace`. Without `C`, its outputs are the states, by name.
-
-        Examples
-        --------
-        >>> import lqrframe as lq
-        >>> lq.Plant(0.5, 1, dt=0.1, states=["level"]).to_control().output_labels
-        ['level']
-        """
-        n = self.n_states
-        C = np.eye(n) if self.C is None else self.C
-        outputs = self.states if np.array_equal(C, np.eye(n)) else None
-        D = np.zeros((len(C), self.n_inputs))
-        return state_space(self.A, self.B, C, D, self.dt, self.states, self.inputs, outputs)
 
     def simulator(self) -> Simulator:
         """Return the plant as a black box.
@@ -171,33 +121,6 @@ class Plant(Value):
         following: Array = self.A @ x + self.B @ u
         return following
 
-    def with_integrators(self, C: ArrayLike | None = None) -> "Plant":
-        """Append the states `z⁺ = z + Cx`, with the plant's own `C` by default.
-
-        As in python-control's `integral_action`, there is no factor `dt`.
-
-        Examples
-        --------
-        >>> import lqrframe as lq
-        >>> lq.Plant(0.5, 1, states=["level"]).with_integrators([1]).states
-        ('level', 'integral of level')
-        """
-        n, m = self.B.shape
-        summed = self.C if C is None else as_matrix(C, "C", columns=n)
-        if summed is None:
-            raise InvalidProblemError("The plant has no C. Pass C, the outputs to integrate.")
-        p = len(summed)
-        check_size(n + p, "The plant with integrators")
-        sources = [
-            self.states[np.argmax(row != 0)] if np.count_nonzero(row) == 1 else f"y[{i}]"
-            for i, row in enumerate(summed)
-        ]
-        return self._extended(
-            np.block([[self.A, np.zeros((n, p))], [summed, np.eye(p)]]),
-            np.vstack([self.B, np.zeros((p, m))]),
-            [f"integral of {source}" for source in sources],
-        )
-
     def with_input_delay(self, steps: int) -> "Plant":
         """Make each input act `steps` periods late. Past inputs become states, newest first.
 
@@ -207,24 +130,7 @@ class Plant(Value):
         >>> lq.Plant(0.5, 1, inputs=["valve"]).with_input_delay(2).states
         ('x[0]', 'valve delayed 1', 'valve delayed 2')
         """
-        steps = as_count(steps, "steps", least=0)
-        if steps == 0:
-            return self
-        n, m = self.B.shape
-        size = n + m * steps
-        check_size(size, f"The plant delayed by steps={steps}")
-        A, B = np.zeros((size, size)), np.zeros((size, m))
-        A[:n, :n], A[:n, -m:] = self.A, self.B
-        A[n:, n:] = np.eye(m * steps, k=-m)
-        B[n : n + m] = np.eye(m)
-        names = [f"{name} delayed {k + 1}" for k in range(steps) for name in self.inputs]
-        return self._extended(A, B, names)
+        return self.grown(input_delay(self, steps))
 
-    def _extended(self, A: Array, B: Array, added: list[str]) -> "Plant":
-        names = list(self.states)
-        for name in added:
-            while name in names or name in self.inputs:
-                name += "'"
-            names.append(name)
-        C = None if self.C is None else np.pad(self.C, [(0, 0), (0, len(added))])
-        return self.replace(A=A, B=B, C=C, states=names)
+
+Simulator.linear_kind = Plant  # what `linearize` returns; this module imports that one

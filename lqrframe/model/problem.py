@@ -9,22 +9,28 @@ from numpy.typing import ArrayLike
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import shape_of
 from lqrframe.model.constraint import Constraint
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import (
     as_array,
+    as_flag,
     as_list,
     as_weight,
     expand_weight,
+    identity,
     is_semidefinite,
     read_only,
 )
+from lqrframe.model.matrices import Model
 from lqrframe.model.plant import Plant
 from lqrframe.model.simulator import Simulator
 from lqrframe.model.structure import StructureConstraint
 from lqrframe.model.trajectories import Trajectories
 from lqrframe.model.value import Value
-from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.linalg import EPS, Array, is_definite
+
+AnyPlant = Plant | ContinuousPlant | Simulator | Trajectories
 
 
 class DesignProblem(Value):
@@ -32,7 +38,7 @@ class DesignProblem(Value):
 
     Parameters
     ----------
-    plant : Plant, Simulator or Trajectories
+    plant : Plant, ContinuousPlant, Simulator or Trajectories
     cost : Cost
     constraints : Constraint or list of Constraint, optional
         Several of one kind intersect.
@@ -41,6 +47,10 @@ class DesignProblem(Value):
         gain only under constraints.
     initial_states : array_like, optional
         Instead, states `z` as rows, for `Z = Σ zz'`.
+    allow_marginal : bool, default False
+        Leave alone the modes on the edge of stability that no input reaches or no weight sees.
+        The gain is the limit of the optimum as the discount rises to the one stated. It needs a
+        model, and no constraints.
 
     Attributes
     ----------
@@ -62,11 +72,12 @@ class DesignProblem(Value):
            [2., 4.]])
     """
 
-    plant: Plant | Simulator | Trajectories
+    plant: AnyPlant
     cost: Cost
     constraints: tuple[Constraint, ...]
     initial_covariance: Array | None
     initial_states: Array | None
+    allow_marginal: bool
     structure: StructureConstraint | None
     energy: EnergyConstraint | None
     Z: Array
@@ -75,16 +86,18 @@ class DesignProblem(Value):
 
     def __init__(
         self,
-        plant: Plant | Simulator | Trajectories,
+        plant: AnyPlant,
         cost: Cost,
         constraints: Constraint | Iterable[Constraint] | None = (),
         initial_covariance: ArrayLike | None = None,
         initial_states: ArrayLike | None = None,
+        allow_marginal: bool = False,
     ) -> None:
-        if not isinstance(plant, Plant | Simulator | Trajectories):
+        if not isinstance(plant, AnyPlant):
             raise InvalidProblemError(
-                f"plant must be a Plant, Simulator or Trajectories, but is a "
-                f"{type(plant).__name__}. Convert a python-control system with Plant.from_control."
+                "plant must be a Plant, ContinuousPlant, Simulator or Trajectories, but is a "
+                f"{type(plant).__name__}. Convert a python-control system with Plant.from_control "
+                "or ContinuousPlant.from_control."
             )
         if not isinstance(cost, Cost):
             raise InvalidProblemError(f"cost must be a Cost(Q, R), but is a {type(cost).__name__}.")
@@ -92,15 +105,21 @@ class DesignProblem(Value):
         stated = () if constraints is None else tuple(as_list(constraints))
         covariance, rows, Z = _initial_spread(initial_covariance, initial_states, n)
         fitted = _fit(stated, plant.state_names, plant.input_names)
+        sized = cost.sized(n, m)
+        if isinstance(plant, ContinuousPlant):
+            _require_priced_inputs(sized.R)
+        if allow_marginal := as_flag(allow_marginal, "allow_marginal"):
+            _require_plain(plant, stated)
         self._keep(
             plant=plant,
             cost=cost,
             constraints=stated,
             initial_covariance=covariance,
             initial_states=rows,
+            allow_marginal=allow_marginal,
         )
         self._set(
-            cost=cost.sized(n, m),
+            cost=sized,
             constraints=fitted,
             structure=next((c for c in fitted if isinstance(c, StructureConstraint)), None),
             energy=next((c for c in fitted if isinstance(c, EnergyConstraint)), None),
@@ -122,6 +141,26 @@ def require_problem(problem: object) -> None:
         raise InvalidProblemError(
             f"problem must be a DesignProblem(plant, cost), but is a {type(problem).__name__}."
         )
+
+
+def _require_priced_inputs(R: Array) -> None:
+    if not is_definite(R, margin=2 * EPS):
+        raise InvalidProblemError(
+            "R must be positive definite for a continuous plant: an input that costs nothing "
+            "would be used with infinite gain. Give every input a positive weight."
+        )
+
+
+def _require_plain(plant: AnyPlant, constraints: tuple[Constraint, ...]) -> None:
+    if constraints:
+        cause = "cannot be combined with constraints"
+    elif not isinstance(plant, Model):
+        cause = "needs a model: samples cannot tell a marginal mode from one that grows slowly"
+    else:
+        return
+    raise InvalidProblemError(
+        f"allow_marginal {cause}. Use a discount instead, such as Cost(Q, R, discount=0.999)."
+    )
 
 
 def _fit(
@@ -148,7 +187,7 @@ def _initial_spread(
 ) -> tuple[Array | None, Array | None, Array]:
     """The two arguments, validated, and `Z`."""
     if covariance is None and states is None:
-        return None, None, read_only(np.eye(n))
+        return None, None, identity(n)
     if covariance is not None and states is not None:
         raise InvalidProblemError("Give initial_covariance or initial_states, not both.")
     if covariance is not None:

@@ -14,10 +14,20 @@ class Value:
 
     def _keep(self, **arguments: object) -> None:
         """Store the validated arguments, each also as an attribute."""
-        self._set(_arguments=arguments, **arguments)
+        vars(self).update(arguments, _arguments=arguments)
 
     def _set(self, **attributes: object) -> None:
         vars(self).update(attributes)
+
+    def _copy(self, **arguments: object) -> Self:
+        """A copy with some arguments changed, for those that are known to be valid."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **arguments, _arguments={**self._arguments, **arguments})
+        return copy
+
+    def _agrees(self, other: Self, names: tuple[str, ...]) -> bool:
+        """Whether these arguments are the same in both."""
+        return all(_same(self._arguments[name], other._arguments[name]) for name in names)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some constructor arguments changed, validated like a new one."""
@@ -37,6 +47,9 @@ class Value:
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle then holds public arguments only, and its arrays come back read-only.
         return type(self), tuple(self._arguments.values())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and _same(self._arguments, other._arguments)
