@@ -63,9 +63,9 @@ def test_the_gradient_and_hessian_that_newton_uses(limited):
         limits = STATED.replace(constraints=lq.EnergyConstraint(5, 0.01, 0.002)).energy
         penalty = Penalty.of(limits, landscape.units, np.ones(6), np.ones(6), 100)
         landscape = replace(landscape, penalty=penalty)
-    L, D = L0 / landscape.gain_units, MASK * np.random.default_rng(0).normal(size=MASK.shape)
+    L, D = L0 / landscape.entries.scale, MASK * np.random.default_rng(0).normal(size=MASK.shape)
     point = landscape.at(L)
-    assert not limited or (point.pressure.prices.any() and point.pressure.bound_price.any())
+    assert not limited or (point.penalty.prices.any() and point.penalty.bound_price.any())
     assert distance(point.gradient, MASK * differences(lambda L: landscape.at(L).value, L)) < 1e-6
     turned = (landscape.at(L + 1e-6 * D).gradient - landscape.at(L - 1e-6 * D).gradient) / 2e-6
     assert distance(point.curvature(D), turned) < 1e-4

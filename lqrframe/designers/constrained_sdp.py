@@ -20,9 +20,15 @@ from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.riccati import NoSolutionError
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, energies
-from lqrframe.toolkit.lmi import MAX_SIZE, MISMATCH, Frame, Primal, SemidefiniteDesigner
+from lqrframe.toolkit.lmi import MISMATCH, Coordinates, Primal
 from lqrframe.toolkit.reference import Reference, definite_covariance, energy_limits
+from lqrframe.toolkit.semidefinite import MAX_SIZE, SemidefiniteDesigner
 from lqrframe.verification.diagnosis import explain_conflict
+
+_REPAIRS = 5  # one or two tightenings do, unless the solver is at its own tolerance
+_REPAIRABLE = 0.01  # a limit missed by more than this share is no matter of tolerance
+_SLACK_USED = 1e-5  # ρ missed by more than this share was bought, and not lost to tolerance
+_HIGHEST_PRICE = 1e9  # of slack, in optimal costs; beyond it the solver no longer sees the cost
 
 
 @dataclass(frozen=True)
@@ -50,11 +56,12 @@ class _Program:
         self.problem, self.system, self.limits = problem, system, energy_limits(problem)
         self.limited = np.flatnonzero(np.isfinite(self.limits))
         self.rho = (problem.energy and problem.energy.input_to_state) or np.inf
+        # Under constraints `Z` moves the gain, so it gets no more than a trace.
         Z = definite_covariance(system, problem.Z, 1e-8 if problem.constraints else 1e-3)
-        self.frame = frame = Frame.of(system, Z, reference)
-        self.primal = primal = Primal(frame)
+        self.coordinates = coordinates = Coordinates.of(system, Z, reference)
+        self.primal = primal = Primal(coordinates)
         self.margins = cp.Parameter(len(self.limited) + 1, value=np.ones(len(self.limited) + 1))
-        rows = frame.joint[self.limited] / np.sqrt(self.limits[self.limited, None])
+        rows = coordinates.joint[self.limited] / np.sqrt(self.limits[self.limited, None])
         self.energy = [row @ primal.S @ row <= self.margins[i] for i, row in enumerate(rows)]
         convex = [primal.inequality, *self.energy]
         self.without_bound = cp.Problem(cp.Minimize(primal.cost), convex)
@@ -65,7 +72,10 @@ class _Program:
         n, m = system.B.shape
         self.centre, self.price = cp.Parameter((n, n)), cp.Parameter(nonneg=True)
         slack = cp.Variable(nonneg=True)
-        WG, WY = self.centre @ primal.G @ frame.T.T, self.centre @ primal.Y.T @ frame.U.T
+        WG, WY = (
+            self.centre @ primal.G @ coordinates.T.T,
+            self.centre @ primal.Y.T @ coordinates.U.T,
+        )
         WY = WY / self.rho**0.5
 
         def bound(room: Any) -> Any:
@@ -79,7 +89,7 @@ class _Program:
 
     def centre_on(self, G: Array) -> None:
         """Make the ρ inequality exact at this `G`."""
-        self.centre.value = self.frame.T_inverse.T @ np.linalg.inv(G)
+        self.centre.value = self.coordinates.T_inverse.T @ np.linalg.inv(G)
 
     def examine(self, status: str) -> _Round:
         """Judge the solver's values by the closed loop that their gain gives."""
@@ -93,22 +103,22 @@ class _Program:
                 "Try StructuredNewton, or another solver."
             ) from None
         for i, limit in zip(self.limited, self.energy, strict=True):
-            multipliers[i] = float(limit.dual_value) * self.frame.cost / self.limits[i]
+            multipliers[i] = float(limit.dual_value) * self.coordinates.cost / self.limits[i]
         ratios = np.append((used / self.limits)[self.limited], np.linalg.norm(K, 2) ** 2 / self.rho)
         details = {"solver_status": status, **self.primal.details()}
         return _Round(K, self.primal.G.value, cost, ratios, multipliers, details)
 
 
-def _reference_under_limits(problem: DesignProblem, system: System) -> Reference:
+def _reference_under_limits(evidence: Evidence) -> Reference:
     """Scales for the program. A limit can leave a signal far smaller than the LQR gain has it."""
-    limits = energy_limits(problem)
-    if np.isfinite(limits).any():
+    problem, multipliers = evidence.problem, None
+    if np.isfinite(limits := energy_limits(problem)).any():
         with suppress(NoSolutionError):
-            dual = maximize_dual(system, problem.Z, limits)
+            dual = maximize_dual(evidence.system, problem.Z, limits)
             if dual.conflict:
                 raise explain_conflict(dual, problem)
-            system = system.with_added_weights(dual.multipliers)
-    return Reference.of(problem, system)
+            multipliers = dual.multipliers
+    return Reference.of(evidence, multipliers)
 
 
 class ConstrainedSDP(SemidefiniteDesigner):
@@ -157,11 +167,11 @@ class ConstrainedSDP(SemidefiniteDesigner):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Solve without ρ; then, if that is over it, re-centre its inequality until it settles."""
-        system = Evidence.of(problem).system
-        reference = _reference_under_limits(problem, system)
-        program, converged = _Program(problem, system, reference), True
+        evidence = Evidence.of(problem)
+        reference = _reference_under_limits(evidence)
+        program, converged = _Program(problem, evidence.system, reference), True
         if program.rho < np.inf and not self.refine:
-            program.centre.value = program.frame.T
+            program.centre.value = program.coordinates.T
             first = best = self._solve(program, program.with_bound, monitor)
         else:
             first = best = self._solve(program, program.without_bound, monitor)
@@ -180,7 +190,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
 
     def _solve(self, program: _Program, variant: Any, monitor: Monitor) -> _Round:
         """Solve one variant. Limits missed by solver tolerance are tightened, and it is redone."""
-        for _ in range(5):
+        for _ in range(_REPAIRS):
             status = self._run(variant, monitor)
             self._require_solution(
                 variant, status, "StructuredNewton" if self.refine else "refine=True"
@@ -188,9 +198,9 @@ class ConstrainedSDP(SemidefiniteDesigner):
             found = program.examine(status)
             monitor.record(found.cost, largest_ratio=float(found.ratios.max()))
             missed = np.where(found.ratios > FEASIBLE, found.ratios - 1, 0)
-            if variant is program.without_bound or (missed[-1] > 1e-5 and self.refine):
+            if variant is program.without_bound or (missed[-1] > _SLACK_USED and self.refine):
                 missed[-1] = 0
-            if not missed.any() or missed.max() > 0.01 or monitor.should_stop:
+            if not missed.any() or missed.max() > _REPAIRABLE or monitor.should_stop:
                 break
             program.margins.value = program.margins.value * (1 - 1.5 * missed)
         return found
@@ -199,7 +209,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
         """Pay for slack on ρ, at a price that rises for as long as the slack is used."""
         best, program.price.value = None, 1.0
         for _ in range(self.max_iter):
-            if monitor.should_stop or program.price.value > 1e9:
+            if monitor.should_stop or program.price.value > _HIGHEST_PRICE:
                 break
             program.centre_on(last.G)
             try:

@@ -6,8 +6,9 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.lmi import Frame, SemidefiniteDesigner, confirms
+from lqrframe.toolkit.lmi import Coordinates, confirms
 from lqrframe.toolkit.reference import Reference, definite_covariance
+from lqrframe.toolkit.semidefinite import SemidefiniteDesigner
 
 
 class DualSDP(SemidefiniteDesigner):
@@ -34,15 +35,16 @@ class DualSDP(SemidefiniteDesigner):
         """Solve the program in well-scaled coordinates."""
         import cvxpy as cp
 
-        system = Evidence.of(problem).system
-        reference, Z = Reference.of(problem, system), definite_covariance(system, problem.Z, 1e-3)
-        frame, n, m = Frame.of(system, Z, reference), problem.n_states, problem.n_inputs
-        AB, states = frame.system.transition, np.eye(n, n + m)
+        evidence = Evidence.of(problem)
+        system, reference = evidence.system, Reference.of(evidence)
+        Z = definite_covariance(system, problem.Z)
+        coordinates, n, m = Coordinates.of(system, Z, reference), problem.n_states, problem.n_inputs
+        AB, states = coordinates.system.transition, np.eye(n, n + m)
 
         P, W = cp.Variable((n + m, n + m), symmetric=True), cp.Variable((n, n), symmetric=True)
-        bellman, coupling = AB.T @ P[:n, :n] @ AB - P + frame.system.weights, AB.T @ P[:n, n:]
+        bellman, coupling = AB.T @ P[:n, :n] @ AB - P + coordinates.system.weights, AB.T @ P[:n, n:]
         program = cp.Problem(
-            cp.Maximize(cp.trace(frame.Z @ W)),
+            cp.Maximize(cp.trace(coordinates.Z @ W)),
             [
                 P - states.T @ W @ states >> 0,
                 cp.bmat([[bellman, coupling], [coupling.T, P[n:, n:]]]) >> 0,
@@ -51,8 +53,8 @@ class DualSDP(SemidefiniteDesigner):
         status = self._run(program, monitor)
         self._require_solution(program, status, "ARE")
 
-        K = frame.users_gain(np.linalg.solve(*frame.system.gain_equation(W.value)))
-        objective, back = float(program.value) * frame.cost, np.linalg.inv(frame.joint)
+        K = coordinates.users_gain(np.linalg.solve(*coordinates.system.gain_equation(W.value)))
+        objective, back = float(program.value) * coordinates.cost, np.linalg.inv(coordinates.joint)
         monitor.record(objective)
         return Proposal(
             K,
@@ -60,7 +62,7 @@ class DualSDP(SemidefiniteDesigner):
             details={
                 "solver_status": status,
                 "objective": objective,
-                "P": frame.cost * back.T @ P.value @ back,
-                "W": frame.cost * frame.T_inverse.T @ W.value @ frame.T_inverse,
+                "P": coordinates.cost * back.T @ P.value @ back,
+                "W": coordinates.cost * coordinates.T_inverse.T @ W.value @ coordinates.T_inverse,
             },
         )

@@ -12,7 +12,7 @@ from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.toolkit.data import landscape_from_data
-from lqrframe.toolkit.descent import Descent, Step
+from lqrframe.toolkit.descent import Descent, StepRule
 from lqrframe.toolkit.landscape import Landscape
 
 
@@ -49,7 +49,7 @@ class ModelFreePGD(Descent):
         self,
         *,
         objective: Literal["cost", "excitation"] = "cost",
-        step: Step = "armijo",
+        step: StepRule = "armijo",
         max_iter: int = 10_000,
         tol: float = 1e-12,
         K0: ArrayLike | None = None,

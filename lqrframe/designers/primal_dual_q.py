@@ -14,9 +14,11 @@ from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, damped_inverse, relative
 from lqrframe.numerics.system import lift
 from lqrframe.toolkit.data import landscape_from_data
-from lqrframe.toolkit.landscape import Point, Steps
+from lqrframe.toolkit.landscape import Iterate, Steps
 from lqrframe.toolkit.stabilize import stabilize
 from lqrframe.toolkit.walk import walk
+
+_STEPS_PER_ROUND = 3  # of stabilizing; each step doubles the digits
 
 
 class PrimalDualQ(Designer):
@@ -70,21 +72,22 @@ class PrimalDualQ(Designer):
         """Sample the plant, then alternate the dual and the primal step."""
         landscape, estimate = landscape_from_data(problem, monitor, self.seed, self.max_calls)
         steps = partial(_primal_dual_steps, tol=self.tol)
-        point = landscape.at(stabilize(landscape, landscape.start(self.K0), steps, 3, monitor))
+        start = landscape.entries.start(self.K0)
+        point = landscape.at(stabilize(landscape, start, steps, _STEPS_PER_ROUND, monitor))
         assert point is not None
         point, converged, _ = walk(point, steps(point), self.max_iter, monitor, _residuals)
         return Proposal(
-            landscape.users_gain(point.L), converged=converged, details=estimate.details
+            landscape.entries.users_gain(point.L), converged=converged, details=estimate.details
         )
 
 
-def _greedy_gain(point: Point) -> Array:
+def _greedy_gain(point: Iterate) -> Array:
     """`P₂₂⁻¹P₂₁`, written as a correction so that an input without effect keeps its gain."""
     K: Array = point.K - damped_inverse(point.gain_equation[0]) @ point.E
     return K
 
 
-def _primal_dual_steps(point: Point, tol: float) -> Steps:
+def _primal_dual_steps(point: Iterate, tol: float) -> Steps:
     before = np.inf
     while True:
         K = _greedy_gain(point)  # primal step
@@ -100,7 +103,7 @@ def _primal_dual_steps(point: Point, tol: float) -> Steps:
         before = change
 
 
-def _residuals(point: Point) -> dict[str, float]:
+def _residuals(point: Iterate) -> dict[str, float]:
     """How far the current `P` and `S` are from a saddle point with the gain that `P` favours."""
     system, K = point.system, _greedy_gain(point)
     P, S = system.q_function(point.X), lift(point.K) @ point.Sigma @ lift(point.K).T

@@ -9,7 +9,7 @@ from lqrframe.identification.evidence import Evidence
 from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.descent import Descent, Step
+from lqrframe.toolkit.descent import Descent, StepRule
 from lqrframe.toolkit.landscape import Landscape
 
 
@@ -42,7 +42,7 @@ class ProjectedGD(Descent):
     def __init__(
         self,
         *,
-        step: Step = "armijo",
+        step: StepRule = "armijo",
         max_iter: int = 10_000,
         tol: float = 1e-12,
         K0: ArrayLike | None = None,

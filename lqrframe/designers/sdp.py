@@ -4,8 +4,9 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.lmi import Frame, Primal, SemidefiniteDesigner, confirms
+from lqrframe.toolkit.lmi import Coordinates, Primal, confirms
 from lqrframe.toolkit.reference import Reference, definite_covariance
+from lqrframe.toolkit.semidefinite import SemidefiniteDesigner
 
 
 class SDP(SemidefiniteDesigner):
@@ -36,9 +37,10 @@ class SDP(SemidefiniteDesigner):
         """Solve the program in well-scaled coordinates."""
         import cvxpy as cp
 
-        system = Evidence.of(problem).system
-        reference, Z = Reference.of(problem, system), definite_covariance(system, problem.Z, 1e-3)
-        primal = Primal(Frame.of(system, Z, reference))
+        evidence = Evidence.of(problem)
+        system, reference = evidence.system, Reference.of(evidence)
+        Z = definite_covariance(system, problem.Z)
+        primal = Primal(Coordinates.of(system, Z, reference))
         program = cp.Problem(cp.Minimize(primal.cost), [primal.inequality])
         status = self._run(program, monitor)
         self._require_solution(program, status, "ARE")

@@ -1,8 +1,6 @@
 """Structure, energy limits and the input bound together, by Newton's method."""
 
-from collections.abc import Iterator
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +9,18 @@ from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
 from lqrframe.identification.evidence import Evidence
+from lqrframe.model.constraint import TOLERANCE
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_array, as_count, as_positive
 from lqrframe.model.problem import DesignProblem
 from lqrframe.model.structure import StructureConstraint
 from lqrframe.monitor import Monitor
-from lqrframe.numerics.linalg import Array, conjugate_gradient, nonzero
-from lqrframe.numerics.system import Units
 from lqrframe.toolkit.landscape import Landscape
 from lqrframe.toolkit.multipliers import LocalSearch, Outcome
-from lqrframe.toolkit.newton import newton_steps
 from lqrframe.toolkit.reference import Reference
-from lqrframe.toolkit.stabilize import stabilize
+from lqrframe.toolkit.starts import MOST_STARTS, balanced_units, stabilize_by_newton, starting_gains
 from lqrframe.verification.diagnosis import require_compatible_limits, require_movable_modes
 
-_MOST_STARTS = 5
 _SMALL = 30  # states up to which a start takes hardly any time
 _LARGE = 100  # states from which a start takes seconds
 
@@ -80,15 +75,16 @@ class StructuredNewton(Designer):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Descend from each start in turn, and keep the best."""
-        system = Evidence.of(problem).system
-        reference = Reference.of(problem, system)
-        landscape = Landscape.of(problem, system, _balanced_units(reference))
+        evidence = Evidence.of(problem)
+        system, reference = evidence.system, Reference.of(evidence)
+        landscape = Landscape.of(problem, system, balanced_units(reference))
+        given = [] if self.K0 is None else [landscape.entries.start(self.K0)]
+        starts = chain(given, starting_gains(landscape, reference, self.seed))
         outcomes: list[Outcome] = []
         failures: list[DesignFailedError] = []
-        starts = islice(self._starts(landscape, reference), self.starts or _MOST_STARTS)
-        for index, L in enumerate(starts):
+        for index, L in enumerate(islice(starts, self.starts or MOST_STARTS)):
             try:
-                L = stabilize(landscape, L, partial(newton_steps, tol=1e-3), 5, monitor)
+                L = stabilize_by_newton(landscape, L, monitor)
                 search = LocalSearch(self.max_iter, self.tol, monitor, index)
                 outcomes.append(search.run(landscape, L))
             except DesignFailedError as failure:
@@ -109,7 +105,7 @@ class StructuredNewton(Designer):
                 "times one of them. Relax the limits, or allow more starts, steps or time."
             )
         return Proposal(
-            landscape.users_gain(best.L),
+            landscape.entries.users_gain(best.L),
             multipliers=best.multipliers,
             converged=any(each.converged and _agree(each.cost, best.cost) for each in outcomes),
             details={"start_costs": [each.cost if each.feasible else np.inf for each in outcomes]},
@@ -127,38 +123,6 @@ class StructuredNewton(Designer):
         confirmed = len(costs) > 1 and _agree(costs[0], costs[1])
         return n > _LARGE or steps > self.max_iter or (confirmed and (n > _SMALL or little_to_gain))
 
-    def _starts(self, landscape: Landscape, reference: Reference) -> Iterator[Array]:
-        """The LQR gain projected in two metrics, then nearly zero, then random gains."""
-        if self.K0 is not None:
-            yield landscape.start(self.K0)
-        K, Sigma = landscape.units.gain_in(reference.K), landscape.units.divide(reference.Sigma)
-        nearest, rng = _projection(landscape, K, Sigma), np.random.default_rng(self.seed)
-        jitter = partial(landscape.jitter, np.eye(len(K)), Sigma, rng=rng)
-        yield nearest
-        yield _projection(landscape, K, np.eye(len(Sigma))) + jitter(1e-3)
-        yield jitter(1e-3)
-        while True:
-            yield nearest * rng.normal(0.5, 1, nearest.shape) + jitter(1)
-
 
 def _agree(cost: float, other: float) -> bool:
-    return abs(cost - other) <= 1e-6 * abs(cost)
-
-
-def _balanced_units(reference: Reference) -> Units:
-    """Units in which each state is as large under the LQR gain as it is costly."""
-    spread = reference.Sigma.diagonal()
-    share = np.abs(reference.X.diagonal()) * spread / reference.cost
-    x = np.sqrt(spread) / np.maximum(share, 1e-8 * share.max()) ** 0.25
-    return Units(x, np.sqrt(reference.cost / nonzero(np.abs(reference.P22.diagonal()))))
-
-
-def _projection(landscape: Landscape, K: Array, Sigma: Array) -> Array:
-    """The structured gain whose inputs are nearest to those of `K` over states spread as `Σ`."""
-    return conjugate_gradient(
-        lambda L: landscape.project(landscape.gain(L) @ Sigma),
-        landscape.project(K @ Sigma),
-        landscape.preconditioner(np.eye(len(K)), Sigma),
-        tolerance=1e-6,
-        max_iter=50,
-    ).x
+    return abs(cost - other) <= TOLERANCE * abs(cost)

@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqrframe.model.constraint import FEASIBLE
+from lqrframe.model.constraint import FEASIBLE, TOLERANCE
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import energies
-from lqrframe.toolkit.landscape import Landscape, Point
+from lqrframe.toolkit.landscape import Iterate, Landscape
 from lqrframe.toolkit.newton import newton_steps
-from lqrframe.toolkit.penalty import Penalty
+from lqrframe.toolkit.penalty import SETTLED, Penalty
 
-_SETTLED = 3e-8
 _PATIENCE = 12  # rounds without progress, each five times as stiff as the last
 
 
@@ -27,12 +26,12 @@ class Outcome:
     converged: bool = False
 
     @classmethod
-    def at(cls, point: Point) -> "Outcome":
+    def at(cls, point: Iterate) -> "Outcome":
         """The outcome if the search ended at this point."""
-        if point.pressure is None:
+        if point.penalty is None:
             return cls(point.L, point.cost, 0.0, None)
-        multipliers = point.pressure.weights / point.landscape.units.joint**2
-        return cls(point.L, point.cost, point.pressure.excess, multipliers)
+        multipliers = point.penalty.weights / point.landscape.units.joint**2
+        return cls(point.L, point.cost, point.penalty.excess, multipliers)
 
     @property
     def feasible(self) -> bool:
@@ -57,28 +56,28 @@ class LocalSearch:
         penalty, converged = _first_penalty(point), False
         point = replace(landscape, penalty=penalty).at(L) or point
         self.best = Outcome.at(point)
-        for relaxed in landscape.relaxations():
-            point = replace(relaxed, penalty=point.landscape.penalty).at(point.L) or point
+        for share in landscape.relaxations:
+            point = replace(point.landscape, relaxation=share).at(point.L) or point
             point, converged = self._meet_limits(point)
         last = Outcome.at(point)
         if converged and last.feasible:
             return replace(last, converged=True)
         return min(last, self.best, key=Outcome.rank)
 
-    def _meet_limits(self, point: Point) -> tuple[Point, bool]:
+    def _meet_limits(self, point: Iterate) -> tuple[Iterate, bool]:
         before: Array | float = np.inf
         least, stalls = np.inf, 0
         while True:
             point, converged = self._minimize(point)
-            if point.pressure is None or (worst := point.pressure.violations.max()) < _SETTLED:
+            if point.penalty is None or (worst := point.penalty.violations.max()) < SETTLED:
                 return point, converged
             least, stalls = (worst, 0) if worst < 0.9 * least else (least, stalls + 1)
             if self.steps_left <= 0 or self.monitor.should_stop or stalls == _PATIENCE:
-                return point, converged and worst < 1e-6
-            penalty, before = point.pressure.updated(before), point.pressure.violations
+                return point, converged and worst < TOLERANCE
+            penalty, before = point.penalty.updated(before), point.penalty.violations
             point = replace(point.landscape, penalty=penalty).at(point.L) or point
 
-    def _minimize(self, point: Point) -> tuple[Point, bool]:
+    def _minimize(self, point: Iterate) -> tuple[Iterate, bool]:
         steps = newton_steps(point, self.tol)
         while self.steps_left > 0 and not self.monitor.should_stop:
             try:
@@ -91,10 +90,11 @@ class LocalSearch:
         return point, False
 
 
-def _first_penalty(point: Point) -> Penalty | None:
+def _first_penalty(point: Iterate) -> Penalty | None:
     landscape = point.landscape
     if landscape.problem.energy is None:
         return None
+    # A state without weight still costs something, through what it does to the others.
     state_weights = np.maximum(np.abs(landscape.system.Q.diagonal()), 0.01 * point.X.diagonal())
     weights = np.concatenate([state_weights, np.abs(point.gain_equation[0].diagonal())])
     used, cost = energies(point.K, point.Sigma), abs(point.cost) or 1.0

@@ -8,7 +8,9 @@ from lqrframe.model.energy import EnergyConstraint
 from lqrframe.numerics.linalg import Array, inner, nonzero
 from lqrframe.numerics.system import Units, energies
 
-_AIM_INSIDE = 1 - 3e-8
+SETTLED = 3e-8  # the violation at which limits count as met: well within a check's 1e-6
+_AIM_INSIDE = 1 - SETTLED
+_STIFFER = 5  # per round; faster growth leaves Newton's method too far from the next minimum
 
 
 @dataclass(frozen=True)
@@ -40,20 +42,17 @@ class Penalty:
         stiffness = np.append(shares, 0.1 * cost)
         return cls(limits, scale, np.zeros(len(limits)), np.zeros((len(units.u),) * 2), stiffness)
 
-    def at(self, K: Array, Sigma: Array) -> "Pressure":
+    def at(self, K: Array, Sigma: Array) -> "PenaltyAtGain":
         """The penalty at one gain."""
-        return Pressure(self, K, Sigma)
+        return PenaltyAtGain(self, K, Sigma)
 
 
-class Pressure:
+class PenaltyAtGain:
     """The penalty's value and derivatives at one gain."""
 
     def __init__(self, penalty: Penalty, K: Array, Sigma: Array) -> None:
-        self.penalty, stiffness, bound_stiffness = (
-            penalty,
-            penalty.stiffness[:-1],
-            penalty.stiffness[-1],
-        )
+        self.penalty = penalty
+        stiffness, bound_stiffness = penalty.stiffness[:-1], penalty.stiffness[-1]
         self.energies = np.maximum(energies(K, Sigma), 1e-150)
         over = np.log(self.energies) - np.log(penalty.limits)
         self.prices = np.maximum(penalty.prices + stiffness * over, 0)
@@ -91,7 +90,7 @@ class Pressure:
         d_price = U @ (stiffness[-1] * slopes * (half + half.T)) @ U.T
         return weights, 2 * (d_price @ self.M + self.bound_price @ dM) * scale
 
-    def bend(self, P22: Array) -> Array | float:
+    def added_spread(self, P22: Array) -> Array | float:
         """What to add to `Σ` so that `P₂₂ D Σ` also stands for the curvature of the bound."""
         scale = self.penalty.bound_scale
         if scale is None:
@@ -101,8 +100,9 @@ class Pressure:
 
     def updated(self, before: Array | float) -> Penalty:
         """The next round's penalty: these multipliers, and stiffer where violations stayed high."""
+        # Not cut to a fifth by the last round, and not negligible beside the worst.
         slow = self.violations > np.maximum(0.2 * before, 0.1 * self.violations.max())
-        stiffness = self.penalty.stiffness * np.where(slow, 5, 1)
+        stiffness = self.penalty.stiffness * np.where(slow, _STIFFER, 1)
         return replace(
             self.penalty, prices=self.prices, bound_price=self.bound_price, stiffness=stiffness
         )

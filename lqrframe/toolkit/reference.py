@@ -11,6 +11,7 @@ from lqrframe.numerics.linalg import Array, inner, is_definite
 from lqrframe.numerics.riccati import NoSolutionError, RiccatiSolution, solve_riccati
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, natural_units
+from lqrframe.toolkit.landscape import NEARLY_SINGULAR
 
 
 def energy_limits(problem: DesignProblem) -> Array:
@@ -20,9 +21,12 @@ def energy_limits(problem: DesignProblem) -> Array:
     return problem.energy.limits
 
 
-def definite_covariance(system: System, Z: Array, share: float) -> Array:
-    """`Z`, with a `share` of its size added in every direction if it is singular."""
-    if is_definite(Z, margin=1e-8):
+def definite_covariance(system: System, Z: Array, share: float = 1e-3) -> Array:
+    """`Z`, with a `share` of its size added in every direction if it is singular.
+
+    The default keeps a Gramian well conditioned, and does not move an unconstrained optimum.
+    """
+    if is_definite(Z, NEARLY_SINGULAR):
         return Z
     x = natural_units(system, exact=False).x
     definite: Array = Z + np.diag(share * np.mean(Z.diagonal() / x**2) * x**2)
@@ -42,23 +46,24 @@ class Reference:
     least_cost: float
 
     @classmethod
-    def of(cls, problem: DesignProblem, system: System) -> "Reference":
+    def of(cls, evidence: Evidence, multipliers: Array | None = None) -> "Reference":
         """Solve without constraints. A constraint may supply an optimum that is missing here."""
-        extra = natural_units(system, exact=False).joint ** -2
-        evidence, optimum = Evidence.of(problem), None
+        problem, system, optimum = evidence.problem, evidence.system, None
         try:
-            solution = optimum = (
-                evidence.solve() if system is evidence.system else solve_riccati(system)
-            )
+            if multipliers is None:
+                solution = optimum = evidence.solve()
+            else:
+                system = system.with_added_weights(multipliers)
+                solution = optimum = solve_riccati(system)
         except NoSolutionError as error:
             if error.obstacle == "unreachable" or not problem.constraints:
                 raise
-            share = 10 if problem.cost.allow_indefinite else 1e-4
-            system = system.with_added_weights(share * extra)
+            # Negative weights must be outweighed, whereas a trace makes every mode seen.
+            system = _all_weighted(system, 10 if problem.cost.allow_indefinite else 1e-4)
             solution = solve_riccati(system)
-        Z = definite_covariance(system, problem.Z, 1e-3)
+        Z = definite_covariance(system, problem.Z)
         if not solution.X.any():  # nothing costs anything, so the cost suggests no scale
-            system = system.with_added_weights(extra)
+            system = _all_weighted(system, 1)
             solution = solve_riccati(system)
         try:
             Sigma = gramian(system, solution.K, Z)
@@ -68,3 +73,7 @@ class Reference:
         cost = abs(inner(Z, solution.X)) or inner(Z.diagonal(), np.abs(solution.X.diagonal()))
         least = inner(problem.Z, optimum.X) if optimum else -np.inf
         return cls(solution.K, solution.X, Sigma, P22, cost, optimum, least)
+
+
+def _all_weighted(system: System, share: float) -> System:
+    return system.with_added_weights(share * natural_units(system, exact=False).joint ** -2)

@@ -1,0 +1,37 @@
+"""How far to go along a direction."""
+
+from lqrframe.numerics.linalg import Array, inner
+from lqrframe.toolkit.landscape import Iterate
+
+_SUFFICIENT = 1e-4  # Armijo's usual share of the saving that the slope promises
+_MOST_TRIALS = 60  # each at least halves the step, and doubles have 53 bits
+_LONGEST = 1e3  # times a full step; past that, a new direction is worth more
+
+
+def backtrack(point: Iterate, direction: Array, length: float = 1) -> tuple[Iterate, float] | None:
+    """Shorten a step until its gain stabilizes and passes Armijo's test. Gives its length too."""
+    slope = inner(point.gradient, direction)
+    for _ in range(_MOST_TRIALS):
+        trial = point.landscape.at(point.L + length * direction)
+        if trial is None:
+            length /= 4
+            continue
+        if trial.value <= point.value + _SUFFICIENT * length * slope:
+            return trial, length
+        if -length * slope < point.noise:
+            break
+        # The bottom of the parabola through what is known, within reason.
+        above_tangent = trial.value - point.value - length * slope
+        length *= min(max(-length * slope / (2 * above_tangent), 0.1), 0.5)
+    return None
+
+
+def lengthen(point: Iterate, direction: Array, better: Iterate) -> tuple[Iterate, float]:
+    """Double the full step that led to `better`, for as long as that lowers the value."""
+    length = 1.0
+    while length < _LONGEST:
+        further = point.landscape.at(point.L + 2 * length * direction)
+        if further is None or further.value >= better.value:
+            break
+        better, length = further, 2 * length
+    return better, length

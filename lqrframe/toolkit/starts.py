@@ -1,0 +1,55 @@
+"""Where to start a search for a structured gain, and in which units, going by the LQR gain."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from lqrframe.monitor import Monitor
+from lqrframe.numerics.linalg import Array, conjugate_gradient, nonzero
+from lqrframe.numerics.system import Units
+from lqrframe.toolkit.entries import FreeEntries
+from lqrframe.toolkit.landscape import Landscape
+from lqrframe.toolkit.newton import newton_steps
+from lqrframe.toolkit.reference import Reference
+from lqrframe.toolkit.stabilize import stabilize
+
+MOST_STARTS = 5  # three chosen ones and two random; further ones seldom find anything new
+
+
+def balanced_units(reference: Reference) -> Units:
+    """Units in which each state is as large under the LQR gain as it is costly."""
+    spread = reference.Sigma.diagonal()
+    share = np.abs(reference.X.diagonal()) * spread / reference.cost
+    x = np.sqrt(spread) / np.maximum(share, 1e-8 * share.max()) ** 0.25  # a state may cost nothing
+    return Units(x, np.sqrt(reference.cost / nonzero(np.abs(reference.P22.diagonal()))))
+
+
+def starting_gains(landscape: Landscape, reference: Reference, seed: int) -> Iterator[Array]:
+    """The LQR gain projected in two metrics, then nearly zero, then random gains."""
+    units, entries = landscape.units, landscape.entries
+    K, Sigma = units.gain_in(reference.K), units.divide(reference.Sigma)
+    nearest, rng = _projection(entries, K, Sigma), np.random.default_rng(seed)
+    # In balanced units the LQR gain costs one, so these are shares of its cost.
+    jitter = partial(entries.jitter, np.eye(len(K)), Sigma, rng=rng)
+    yield nearest
+    yield _projection(entries, K, np.eye(len(Sigma))) + jitter(1e-3)
+    yield jitter(1e-3)
+    while True:
+        yield nearest * rng.normal(0.5, 1, nearest.shape) + jitter(1)
+
+
+def stabilize_by_newton(landscape: Landscape, L: Array, monitor: Monitor) -> Array:
+    """`stabilize` with a few rough Newton steps per round, since the next round moves the goal."""
+    return stabilize(landscape, L, partial(newton_steps, tol=1e-3), 5, monitor)
+
+
+def _projection(entries: FreeEntries, K: Array, Sigma: Array) -> Array:
+    """The structured gain whose inputs are nearest to those of `K` over states spread as `Σ`."""
+    return conjugate_gradient(
+        lambda L: entries.derivative(entries.gain(L) @ Sigma),
+        entries.derivative(K @ Sigma),
+        entries.preconditioner(np.eye(len(K)), Sigma),
+        tolerance=1e-6,
+        max_iter=50,  # the preconditioner is all but exact, and this is only a start
+    ).x
