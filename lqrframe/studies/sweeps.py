@@ -10,7 +10,8 @@ from lqrframe.errors import InvalidProblemError, LQRError, warn
 from lqrframe.errors.wording import quoted
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor, Progress
-from lqrframe.studies.table import Study, Trial, attempt
+from lqrframe.studies.table import Study, Trial, attempt, issue_warnings
+from lqrframe.studies.workers import submit
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +43,8 @@ def sweep(
     """Solve ``make_problem(value)`` for each value.
 
     A point without a gain is recorded with its reason, and the sweep goes on. Ctrl-C returns what
-    is finished, with the rest marked ``"not run"``.
+    is finished, with the rest marked ``"not run"``. Warnings are kept on their rows, and
+    issued here at the end.
 
     Parameters
     ----------
@@ -51,7 +53,8 @@ def sweep(
     values : iterable
     designer : str or Designer, optional
     executor : concurrent.futures.Executor, optional
-        A process pool, say, or Dask's ``client.get_executor()``. It is left running.
+        A process pool, say, or Dask's ``client.get_executor()``. It is left running. Another
+        process uses one BLAS thread while it solves a point.
     progress : bool, optional
     time_limit : float, optional
         Seconds for each point.
@@ -98,7 +101,7 @@ def sweep(
             elif executor is None:
                 keep(index, attempt(None, problem, chosen, time_limit))
             else:
-                pending[executor.submit(attempt, None, problem, chosen, time_limit)] = index
+                pending[submit(executor, problem, chosen, time_limit)] = index
         for future in as_completed(pending):
             keep(pending[future], future.result())
             del pending[future]
@@ -111,6 +114,7 @@ def sweep(
         bar.close()
         for future in pending:
             future.cancel()
+    issue_warnings(trials, "value")
     if interrupted:
         finished = sum(bool(trial.result or trial.error) for trial in trials)
         warn(f"The sweep was interrupted with {finished} of {len(trials)} points finished.")
