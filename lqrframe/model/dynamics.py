@@ -64,14 +64,11 @@ class Dynamics(Value):
 
     def __reduce__(self) -> tuple[Any, ...]:
         plain = super().__reduce__()
-        return (*plain, self.growth) if self.growth.stages and len(plain) == 2 else plain
+        return (*plain, self.growth) if self.growth.stages else plain
 
-    def __setstate__(self, state: Any) -> None:
-        if isinstance(state, Growth):
-            names = state.names(self.state_names, self.input_names)
-            self._set(growth=state, n_states=state.n_states, state_names=names)
-        else:
-            super().__setstate__(state)
+    def __setstate__(self, growth: Growth) -> None:
+        names = growth.names(self.state_names, self.input_names)
+        self._set(growth=growth, n_states=growth.n_states, state_names=names)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Dynamics) and super().__eq__(other) and self.growth == other.growth

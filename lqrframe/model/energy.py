@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import quoted
-from lqrframe.model.constraint import Check, ClosedLoop, Constraint
+from lqrframe.model.built_in import BuiltIn
+from lqrframe.model.constraint import Check, ClosedLoop
 from lqrframe.model.inputs import as_positive, as_vector, index_of, read_only
-from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array
 
 Limits = ArrayLike | Mapping[Any, float] | None
 
 
-class EnergyConstraint(Value, Constraint):
+class EnergyConstraint(BuiltIn):
     """Limits on `Σ αᵏ xᵢ²` and `Σ αᵏ uⱼ²`, and the bound `‖u‖² ≤ ρ‖x‖²`.
 
-    Energies are summed over the problem's initial states, with the cost's discount.
+    Energies are summed over the problem's initial states, with the cost's discount. For a
+    continuous plant they are integrals over time.
 
     Parameters
     ----------
@@ -61,15 +62,17 @@ class EnergyConstraint(Value, Constraint):
     def bind(self, states: Sequence[str], inputs: Sequence[str]) -> "EnergyConstraint":
         """Return the limits as full vectors, checked against the plant's signals."""
         x, u = _expand(self.states, states, "states"), _expand(self.inputs, inputs, "inputs")
-        bound = EnergyConstraint(x, u, self.input_to_state)
+        bound: EnergyConstraint = self.replace(states=x, inputs=u)
         bound._set(limits=read_only(np.concatenate([x, u])), _names=(*states, *inputs))
         return bound
 
-    def intersect(self, other: "EnergyConstraint") -> "EnergyConstraint":
-        """Return the tighter of each pair of limits."""
+    def intersect(self, other: "EnergyConstraint") -> "EnergyConstraint | None":
+        """Return the tighter of each pair of limits, unless that would lose a check."""
+        if not self.covers(other):
+            return other.intersect(self) if other.covers(self) else None
         limits, n = np.minimum(self.limits, other.limits), np.size(np.asarray(self.states))
         ratio = min(self.input_to_state or np.inf, other.input_to_state or np.inf)
-        both = EnergyConstraint(limits[:n], limits[n:], ratio)
+        both = self.replace(states=limits[:n], inputs=limits[n:], input_to_state=ratio)
         return both.bind(self._names[:n], self._names[n:])
 
     def check(self, result: ClosedLoop) -> list[Check]:
@@ -77,7 +80,7 @@ class EnergyConstraint(Value, Constraint):
         prices = getattr(result, "multipliers", None)
         checks = [
             Check(
-                f"energy of {self._names[i]}",
+                f"energy of {self._label(int(i))}",
                 float(result.S[i, i]),
                 float(self.limits[i]),
                 None if prices is None else float(prices[i]),
@@ -88,6 +91,10 @@ class EnergyConstraint(Value, Constraint):
             ratio = float(np.linalg.norm(result.K, 2))
             checks.append(Check("input_to_state", ratio * ratio, self.input_to_state))
         return checks
+
+    def _label(self, index: int) -> str:
+        name = self._names[index]
+        return name if self._names.index(name) == index else f"the input {name}"
 
 
 def _as_limits(value: Any, name: str) -> Array | dict[Any, float] | None:

@@ -34,12 +34,12 @@ def identity(size: int) -> Array:
     return read_only(M)
 
 
-def check_size(size: int, name: str) -> None:
+def check_size(size: float, name: str) -> None:
     """Refuse a dimension past the limit."""
     if size > MAX_SIZE:
         raise InvalidProblemError(
-            f"{name} has a dimension of {size:,}, and the limit is {MAX_SIZE:,}: the methods work "
-            "on dense matrices. Reduce the model first."
+            f"{name} has a dimension of {size:,.0f}, and the limit is {MAX_SIZE:,}: the methods "
+            "work on dense matrices. Reduce the model first."
         )
 
 

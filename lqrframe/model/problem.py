@@ -1,6 +1,6 @@
 """A plant, a cost and constraints, checked against each other."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,19 +8,31 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import shape_of
+from lqrframe.model.built_in import BuiltIn
 from lqrframe.model.constraint import Constraint
 from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
+from lqrframe.model.dynamics import input_delay, integrators
 from lqrframe.model.energy import EnergyConstraint
+from lqrframe.model.growing import (
+    grown_constraint,
+    grown_cost,
+    sampled_constraint,
+    sampled_plant_and_cost,
+)
+from lqrframe.model.growth import Stage
 from lqrframe.model.inputs import (
     as_array,
     as_flag,
     as_list,
+    as_positive,
     as_weight,
+    check_size,
     expand_weight,
     identity,
     is_semidefinite,
     read_only,
+    rounded_if_whole,
 )
 from lqrframe.model.matrices import Model
 from lqrframe.model.plant import Plant
@@ -60,6 +72,7 @@ class DesignProblem(Value):
         Fitted to the plant, and intersected.
     structure : StructureConstraint or None
     energy : EnergyConstraint or None
+        Each is the intersection of all constraints of its kind, subclasses included.
     Z : ndarray
     n_states, n_inputs : int
 
@@ -121,8 +134,8 @@ class DesignProblem(Value):
         self._set(
             cost=sized,
             constraints=fitted,
-            structure=next((c for c in fitted if isinstance(c, StructureConstraint)), None),
-            energy=next((c for c in fitted if isinstance(c, EnergyConstraint)), None),
+            structure=_all_in_one(StructureConstraint, fitted),
+            energy=_all_in_one(EnergyConstraint, fitted),
             Z=Z,
             n_states=n,
             n_inputs=m,
@@ -133,6 +146,103 @@ class DesignProblem(Value):
         if changes.keys() & {"initial_covariance", "initial_states"}:
             changes = {"initial_covariance": None, "initial_states": None, **changes}
         return super().replace(**changes)
+
+    def with_integrators(
+        self, C: ArrayLike | Sequence[str] | None = None, weight: ArrayLike = 1
+    ) -> Self:
+        """Return the problem with the states `z⁺ = z + Cx` appended, for integral action.
+
+        For a continuous plant they are `dz/dt = Cx`. They start at zero, and an input may read one
+        if it may read what that one sums.
+
+        Parameters
+        ----------
+        C : array_like or list of str, optional
+            A matrix on the plant's own states, or names of states. The plant's `C` by default.
+        weight : array_like, default 1
+            Their block of `Q`: a matrix, a diagonal or one number.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> tank = lq.DesignProblem(lq.Plant(0.9, 1, states=["level"]), lq.Cost(2, 1))
+        >>> grown = tank.with_integrators("level", weight=0.1)
+        >>> grown.plant.state_names, grown.cost.Q.diagonal()
+        (('level', 'integral of level'), array([2. , 0.1]))
+        """
+        return self._grown(integrators(self.plant, C), weight)
+
+    def with_input_delay(self, steps: int) -> Self:
+        """Return the problem in which each input acts `steps` periods late.
+
+        Past inputs become states, newest first. They start at zero and have no weight. For a log
+        or a simulator, this is a delay on top of any that it has already.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> tank = lq.DesignProblem(lq.Plant(0.9, 1, inputs=["valve"]), lq.Cost(2, 1))
+        >>> tank.with_input_delay(2).plant.state_names
+        ('x[0]', 'valve delayed 1', 'valve delayed 2')
+        """
+        return self._grown(input_delay(self.plant, steps))
+
+    def sampled(self, dt: float, delay: float = 0) -> Self:
+        """Return the discrete problem of controlling this continuous plant through held inputs.
+
+        The plant and the cost are exact: a gain costs what it does on the continuous plant. So are
+        limits on the energy of inputs. That of a state is taken by the trapezoid rule.
+
+        Parameters
+        ----------
+        dt : float
+            The sampling period.
+        delay : float, default 0
+            The time from a sample until its input acts, a whole number of periods or not. The
+            inputs that are under way become states, newest first.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> problem = lq.DesignProblem(lq.ContinuousPlant(0, 1, inputs=["flow"]), lq.Cost(1, 1))
+        >>> problem.sampled(0.1, delay=0.15).plant.state_names
+        ('x[0]', 'flow delayed 1', 'flow delayed 2')
+        """
+        flow = self.plant
+        if not isinstance(flow, ContinuousPlant):
+            raise InvalidProblemError(
+                "This problem is discrete already. To sample one, state it with a ContinuousPlant. "
+                "To add a delay to this one, call with_input_delay(steps)."
+            )
+        dt, delay = as_positive(dt, "dt"), as_positive(delay, "delay", or_zero=True)
+        check_size(self.n_states + delay / dt * self.n_inputs, "The plant with its delay")
+        stage: Stage = "delay", rounded_if_whole(delay / dt)
+        plant, cost = sampled_plant_and_cost(flow, self.cost, dt, stage)
+        constraints = [
+            sampled_constraint(each, self.Z, self.cost.discount, dt, delay)
+            for each in self.constraints
+        ]
+        return self._moved_to(plant, cost, constraints, stage)
+
+    def _grown(self, stage: Stage, weight: ArrayLike = 0) -> Self:
+        plant = self.plant.grown(stage)
+        if plant is self.plant:
+            return self
+        cost = grown_cost(self.cost, plant.n_states - self.n_states, weight)
+        return self._moved_to(plant, cost, self.constraints, stage)
+
+    def _moved_to(
+        self, plant: AnyPlant, cost: Cost, constraints: Iterable[Constraint], stage: Stage
+    ) -> Self:
+        """The problem on a plant that has the states of `stage` too. They start at zero."""
+        added, start = plant.n_states - self.n_states, {}
+        if added:
+            constraints = [grown_constraint(each, stage, added) for each in constraints]
+            if self.initial_states is None:
+                start["initial_covariance"] = np.pad(self.Z, (0, added))
+            else:
+                start["initial_states"] = np.pad(self.initial_states, [(0, 0), (0, added)])
+        return self.replace(plant=plant, cost=cost, constraints=constraints, **start)
 
 
 def require_problem(problem: object) -> None:
@@ -180,6 +290,17 @@ def _fit(
         else:
             fitted.append(bound)
     return tuple(fitted)
+
+
+def _all_in_one(kind: type[BuiltIn], fitted: tuple[Constraint, ...]) -> Any:
+    """The intersection of a kind. Subclasses stay side by side in `fitted`, for their checks."""
+    members = [constraint for constraint in fitted if isinstance(constraint, kind)]
+    if len(members) < 2:
+        return members[0] if members else None
+    whole: Any = members[0].plain()
+    for member in members[1:]:
+        whole = whole.intersect(member.plain())
+    return whole
 
 
 def _initial_spread(

@@ -8,15 +8,18 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import quoted
-from lqrframe.model.constraint import Check, ClosedLoop, Constraint
+from lqrframe.model.built_in import BuiltIn
+from lqrframe.model.constraint import Check, ClosedLoop
 from lqrframe.model.inputs import as_array, as_list, as_matrix, index_of, read_only
-from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, equal_rows, equilibrate, nonzero
 
 Signals = int | str | Iterable[int | str]
+Groups = tuple[tuple[tuple[Any, ...] | None, tuple[Any, ...]], ...]
+
+_NINE_DIGITS = 1e-9
 
 
-class StructureConstraint(Value, Constraint):
+class StructureConstraint(BuiltIn):
     """The gain has the form `K = LC`, with `L` zero outside `mask`.
 
     Parameters
@@ -49,8 +52,8 @@ class StructureConstraint(Value, Constraint):
             mask = read_only(np.asarray(mask != 0))
         self._keep(mask=mask, C=None if C is None else as_array(C, "C"))
 
-    @staticmethod
-    def measured(states: Signals) -> "StructureConstraint":
+    @classmethod
+    def measured(cls, states: Signals) -> "StructureConstraint":
         """Every input may read these states, given by name or index, and no others.
 
         Examples
@@ -60,10 +63,11 @@ class StructureConstraint(Value, Constraint):
         >>> sensors.bind(["position", "speed"], ["force"]).mask
         array([[False,  True]])
         """
-        return _NamedStructure(((None, tuple(as_list(states))),))
+        return _NamedStructure(((None, tuple(as_list(states))),), cls)
 
-    @staticmethod
+    @classmethod
     def decentralized(
+        cls,
         groups: Mapping[Any, Signals] | Iterable[tuple[Signals, Signals]],
     ) -> "StructureConstraint":
         """Each group of inputs may read its own states. An input in no group reads nothing.
@@ -87,36 +91,22 @@ class StructureConstraint(Value, Constraint):
                 "groups must be a dict {input: states} or a list of (inputs, states) pairs, "
                 f"but is {quoted(groups)}."
             )
-        return _NamedStructure(tuple((tuple(as_list(u)), tuple(as_list(x))) for u, x in pairs))
+        named = tuple((tuple(as_list(u)), tuple(as_list(x))) for u, x in pairs)
+        return _NamedStructure(named, cls)
 
     def bind(self, states: Sequence[str], inputs: Sequence[str]) -> "StructureConstraint":
         """Return the structure with a full mask, checked against the plant's size."""
         C = None if self.C is None else as_matrix(self.C, "C", columns=len(states))
         shape = len(inputs), len(states if C is None else C)
         mask = np.ones(shape) if self.mask is None else as_matrix(self.mask, "mask", *shape)
-        return StructureConstraint(mask, C)
+        return self.replace(mask=mask, C=C)
 
-    def intersect(self, other: "StructureConstraint") -> "StructureConstraint":
-        """Return the structure of the gains that have both structures."""
-        assert self.mask is not None
-        assert other.mask is not None
-        if self.C is other.C or np.array_equal(np.asarray(self.C), np.asarray(other.C)):
-            return StructureConstraint(self.mask & other.mask, self.C)
-        if self.C is None:
-            return other.intersect(self)
-        uses = self.C != 0
-        allowed = other.state_mask()
-        if allowed is not None and (uses.sum(axis=0) <= 1).all():
-            # No two outputs share a state, so nothing cancels: an output is allowed or it is not.
-            return StructureConstraint(self.mask & ~(~allowed @ uses.T), self.C)
-        if allowed is None and self.state_mask() is not None:
-            return other.intersect(StructureConstraint(self.state_mask()))
-        if allowed is not None and allowed.all():
-            return self
-        raise InvalidProblemError(
-            "constraints holds structures with different C, and their intersection is not of the "
-            "form K = LC with a mask. State one StructureConstraint, or give them the same C."
-        )
+    def intersect(self, other: "StructureConstraint") -> "StructureConstraint | None":
+        """Return the structure of the gains that have both, unless that would lose a check."""
+        if not self.covers(other):
+            return other.intersect(self) if other.covers(self) else None
+        both = _common(self, other)
+        return self.replace(mask=both.mask, C=both.C)
 
     def state_mask(self) -> Array | None:
         """The same structure as a mask on `K`, if each output is a single state."""
@@ -136,27 +126,62 @@ class StructureConstraint(Value, Constraint):
             L[np.ix_(rows, free)] = np.linalg.lstsq(scaled.T, (K[rows] / states).T)[0].T / outputs
         return L
 
+    def allows(self, K: Array) -> Array:
+        """Whether each row of `K` has the structure."""
+        return self._distances(K) <= _NINE_DIGITS
+
+    def _distances(self, K: Array) -> Array:
+        """How far each row of `K` is from `LC`, relatively; 1 if it reads a forbidden state."""
+        assert self.mask is not None
+        C = np.eye(K.shape[1]) if self.C is None else self.C
+        states = equilibrate(np.abs(C))[1]
+        missed = np.linalg.norm((self.output_gain(K) @ C - K) / states, axis=1)
+        strays = ((K != 0) & ~(self.mask @ (C != 0))).any(axis=1)
+        return np.where(strays, 1.0, missed / nonzero(np.linalg.norm(K / states, axis=1)))
+
     def check(self, result: ClosedLoop) -> list[Check]:
         """Require exact zeros outside a mask, and `K = LC` to nine digits."""
         assert self.mask is not None
         K = result.K
         if self.C is None:
             return [Check("entries outside the mask", int(np.count_nonzero(K[~self.mask])), 0)]
-        if K[~(self.mask @ (self.C != 0))].any():
-            return [Check("distance of K from LC", 1.0, 1e-9)]
-        states = equilibrate(np.abs(self.C))[1]
-        missed = np.linalg.norm((self.output_gain(K) @ self.C - K) / states, axis=1)
-        distance = np.max(missed / nonzero(np.linalg.norm(K / states, axis=1)))
-        return [Check("distance of K from LC", float(distance), 1e-9)]
+        return [Check("distance of K from LC", float(self._distances(K).max()), _NINE_DIGITS)]
+
+
+def _common(one: StructureConstraint, other: StructureConstraint) -> StructureConstraint:
+    assert one.mask is not None
+    assert other.mask is not None
+    if one.C is other.C or np.array_equal(np.asarray(one.C), np.asarray(other.C)):
+        return StructureConstraint(one.mask & other.mask, one.C)
+    if one.C is None:
+        return _common(other, one)
+    uses = one.C != 0
+    allowed = other.state_mask()
+    if allowed is not None and (uses.sum(axis=0) <= 1).all():
+        # No two outputs share a state, so nothing cancels: an output is allowed or it is not.
+        return StructureConstraint(one.mask & ~(~allowed @ uses.T), one.C)
+    if allowed is None and one.state_mask() is not None:
+        return _common(other, StructureConstraint(one.state_mask()))
+    if allowed is not None and allowed.all():
+        return one
+    raise InvalidProblemError(
+        "constraints holds structures with different C, and their intersection is not of the "
+        "form K = LC with a mask. State one StructureConstraint, or give them the same C."
+    )
 
 
 class _NamedStructure(StructureConstraint):
     """A structure that waits for a plant to give its names meaning. No inputs means all."""
 
-    groups: tuple[tuple[tuple[Any, ...] | None, tuple[Any, ...]], ...]
+    mask: None
+    C: None
+    groups: Groups
+    kind: type[StructureConstraint]
 
-    def __init__(self, groups: tuple[tuple[tuple[Any, ...] | None, tuple[Any, ...]], ...]) -> None:
-        self._keep(groups=groups)
+    def __init__(
+        self, groups: Groups, kind: type[StructureConstraint] = StructureConstraint
+    ) -> None:
+        self._keep(groups=groups, kind=kind)
         self._set(mask=None, C=None)
 
     def bind(self, states: Sequence[str], inputs: Sequence[str]) -> StructureConstraint:
@@ -166,10 +191,10 @@ class _NamedStructure(StructureConstraint):
             rows = [index_of(key, inputs, argument, "inputs") for key in readers or ()]
             columns = [index_of(key, states, argument, "states") for key in read]
             mask[np.ix_(range(len(inputs)) if readers is None else rows, columns)] = 1
-        return StructureConstraint(mask)
+        return self.kind(mask).bind(states, inputs)
 
     def __repr__(self) -> str:
         readers, read = self.groups[0]
         if readers is None:
-            return f"StructureConstraint.measured({list(read)})"
-        return f"StructureConstraint.decentralized({list(self.groups)})"
+            return f"{self.kind.__name__}.measured({list(read)})"
+        return f"{self.kind.__name__}.decentralized({list(self.groups)})"

@@ -27,18 +27,21 @@ class Value:
 
     def _agrees(self, other: Self, names: tuple[str, ...]) -> bool:
         """Whether these arguments are the same in both."""
-        return all(_same(self._arguments[name], other._arguments[name]) for name in names)
+        return all(same(self._arguments[name], other._arguments[name]) for name in names)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some constructor arguments changed, validated like a new one."""
+        return type(self)(**self._changed(changes))
+
+    def _changed(self, changes: dict[str, Any]) -> dict[str, Any]:
         if unknown := sorted(changes.keys() - self._arguments.keys()):
             raise InvalidProblemError(
                 f"{type(self).__name__} has no argument {unknown[0]!r}. "
                 f"Its arguments are {', '.join(self._arguments)}."
             )
-        return type(self)(**{**self._arguments, **changes})
+        return {**self._arguments, **changes}
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
+    def __setattr__(self, name: str, value: object) -> None:
         self.__delattr__(name)
 
     def __delattr__(self, name: str) -> NoReturn:
@@ -48,11 +51,8 @@ class Value:
         # A pickle then holds public arguments only, and its arrays come back read-only.
         return type(self), tuple(self._arguments.values())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(**state)
-
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and _same(self._arguments, other._arguments)
+        return type(other) is type(self) and same(self._arguments, other._arguments)
 
     def __hash__(self) -> int:
         shapes = (v.shape for v in self._arguments.values() if isinstance(v, np.ndarray))
@@ -63,13 +63,14 @@ class Value:
         return f"{type(self).__name__}({', '.join(given)})"
 
 
-def _same(one: Any, other: Any) -> bool:
+def same(one: Any, other: Any) -> bool:
+    """Equality that looks inside tuples, lists, dicts and arrays."""
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
         return np.array_equal(one, other)
     if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
-    if isinstance(one, tuple) and isinstance(other, tuple):
-        return len(one) == len(other) and all(map(_same, one, other))
+        return one.keys() == other.keys() and all(same(one[key], other[key]) for key in one)
+    if isinstance(one, tuple | list) and isinstance(other, tuple | list):
+        return len(one) == len(other) and all(map(same, one, other))
     return bool(one == other)
 
 
