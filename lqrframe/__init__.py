@@ -21,7 +21,7 @@ from lqrframe.designers.primal_dual_q import PrimalDualQ
 from lqrframe.designers.projected_gd import ProjectedGD
 from lqrframe.designers.sdp import SDP
 from lqrframe.designers.structured_newton import StructuredNewton
-from lqrframe.drop_in.regulators import dlqr
+from lqrframe.drop_in.regulators import dlqr, lqr
 from lqrframe.errors import (
     DesignFailedError,
     InfeasibleError,
@@ -35,8 +35,10 @@ from lqrframe.errors import (
 )
 from lqrframe.errors.mode import Mode
 from lqrframe.model.constraint import Check, Constraint
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
 from lqrframe.model.energy import EnergyConstraint
+from lqrframe.model.noise import Noise
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.model.simulator import Simulator
@@ -46,6 +48,8 @@ from lqrframe.monitor import Monitor
 from lqrframe.studies.comparison import compare
 from lqrframe.studies.cross_checking import cross_check
 from lqrframe.studies.sweeps import sweep
+from lqrframe.synthesis.estimator import Estimator
+from lqrframe.synthesis.kalman import kalman
 from lqrframe.verification.result import DesignResult, Status
 from lqrframe.verification.uncertainty import Uncertainty
 from lqrframe.verification.verdict import evaluate
@@ -58,6 +62,7 @@ __all__ = [
     "Check",
     "ConstrainedSDP",
     "Constraint",
+    "ContinuousPlant",
     "Cost",
     "DesignFailedError",
     "DesignProblem",
@@ -65,6 +70,7 @@ __all__ = [
     "Designer",
     "DualSDP",
     "EnergyConstraint",
+    "Estimator",
     "InfeasibleError",
     "InvalidProblemError",
     "LQRError",
@@ -74,6 +80,7 @@ __all__ = [
     "ModelFreePGD",
     "Monitor",
     "NoOptimumError",
+    "Noise",
     "NotDetectableError",
     "NotStabilizableError",
     "Plant",
@@ -93,6 +100,8 @@ __all__ = [
     "dlqr",
     "evaluate",
     "examples",
+    "kalman",
+    "lqr",
     "plots",
     "solve",
     "sweep",

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable
 
 from lqrframe.identification.fit import Fit
+from lqrframe.model.growth import Growth
 from lqrframe.model.rollout import Response
 from lqrframe.model.structure import _NamedStructure
 from lqrframe.studies.comparison import Comparison
@@ -16,7 +17,7 @@ from lqrframe.studies.sweeps import Sweep
 from lqrframe.studies.table import Trial
 
 # Classes that users receive and may pickle, but never need to name.
-_UNLISTED = [Comparison, CrossCheck, Fit, _NamedStructure, Response, Sweep, Trial]
+_UNLISTED = [Comparison, CrossCheck, Fit, Growth, _NamedStructure, Response, Sweep, Trial]
 
 # Modules that pickles of version 1 name and that are gone, with where their classes are now.
 _MOVED = {

@@ -12,10 +12,13 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.errors import LQRError, UnsupportedProblemError, warn
 from lqrframe.errors.wording import one_of
 from lqrframe.model.constraint import Constraint
+from lqrframe.model.matrices import Model
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.monitor import Callback, Monitor
 from lqrframe.verification.result import DesignResult
+
+_SAMPLE_IT = ", so give it problem.sampled(dt)"
 
 
 class Designer(ABC):
@@ -114,7 +117,12 @@ def available_designers() -> dict[str, type[Designer]]:
 
 def refusal(designer: Designer, problem: DesignProblem) -> str | None:
     """Why the designer cannot take the problem. A subclass cannot override this."""
-    if designer.needs_model and not isinstance(problem.plant, Plant):
+    domain = getattr(problem.plant, "domain", "discrete")
+    if domain not in designer.domains or (domain == "continuous" and not designer.needs_model):
+        return f"it does not work in {domain} time" + _SAMPLE_IT * (domain == "continuous")
+    if problem.allow_marginal and not designer.takes_marginal:
+        return "it does not honour allow_marginal, so give it a discount just below 1 instead"
+    if designer.needs_model and not isinstance(problem.plant, Model):
         return f"it needs the matrices of a Plant, not a {type(problem.plant).__name__}"
     for constraint in problem.constraints:
         if not isinstance(constraint, designer.accepts):

@@ -11,8 +11,9 @@ from lqrframe.numerics.closed_loop import ACCURATE
 class ARE(Designer):
     """The unconstrained optimum, from the algebraic Riccati equation.
 
-    Solves ``X = Q + A'XA - (A'XB + N)(R + B'XB)⁻¹(B'XA + N')`` to nine digits, by doubling, then
-    Newton's method, then extended precision, as far as the problem needs. `details` holds the
+    Solves ``X = Q + A'XA - (A'XB + N)(R + B'XB)⁻¹(B'XA + N')``, or in continuous time
+    ``0 = Q + A'X + XA - (XB + N)R⁻¹(B'X + N')``, to nine digits: by doubling, then Newton's method,
+    then extended precision, as far as the problem needs. `details` holds the
     ``residual``, the ``error_estimate`` and the ``stage`` reached.
 
     Examples
@@ -24,6 +25,7 @@ class ARE(Designer):
     """
 
     priority = 40
+    domains = ("discrete", "continuous")
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Solve the Riccati equation."""

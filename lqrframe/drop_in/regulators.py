@@ -1,4 +1,4 @@
-"""`dlqr` with python-control's signature."""
+"""`dlqr` and `lqr` with python-control's signatures."""
 
 from typing import Any
 
@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.designers.are import ARE
+from lqrframe.drop_in.arguments import as_plant, starts_with_system
 from lqrframe.errors import InvalidProblemError
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
-from lqrframe.model.inputs import as_matrix
-from lqrframe.model.interop import read_system
+from lqrframe.model.inputs import as_outputs
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.linalg import Array
@@ -21,6 +22,7 @@ def dlqr(
     integral_action: ArrayLike | None = None,
     method: str | None = None,
     allow_indefinite: bool = False,
+    allow_marginal: bool = False,
 ) -> tuple[Array, Array, Array]:
     """``dlqr(A, B, Q, R[, N])`` or ``dlqr(sys, Q, R[, N])``, as in python-control, but verified.
 
@@ -34,7 +36,8 @@ def dlqr(
         `C`, to append the integrators ``z⁺ = z + Cx``. `Q` then weighs them too.
     method : str, optional
         Accepted so that calls written for python-control run unchanged. It has no effect.
-    allow_indefinite : bool, default False
+    allow_indefinite, allow_marginal : bool, default False
+        As for `Cost` and `DesignProblem`.
 
     Returns
     -------
@@ -48,29 +51,53 @@ def dlqr(
     >>> K.round(4)
     array([[0.5792, 1.5456]])
     """
-    has_system = bool(args) and (isinstance(args[0], Plant) or hasattr(args[0], "ninputs"))
+    return _regulate("dlqr", args, N, integral_action, allow_indefinite, allow_marginal)
+
+
+def lqr(
+    *args: Any,
+    N: ArrayLike | None = None,
+    integral_action: ArrayLike | None = None,
+    method: str | None = None,
+    allow_indefinite: bool = False,
+    allow_marginal: bool = False,
+) -> tuple[Array, Array, Array]:
+    """``lqr(A, B, Q, R[, N])`` or ``lqr(sys, Q, R[, N])``, as in python-control, but verified.
+
+    It is `dlqr` for ``dx/dt = Ax + Bu``, with the same arguments and results. Integrators are
+    ``dz/dt = Cx``. A discrete system is solved in discrete time.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> K, S, E = lq.lqr([[0, 1], [0, 0]], [[0], [1]], 1, 1)
+    >>> K.round(4)
+    array([[1.    , 1.7321]])
+    """
+    return _regulate("lqr", args, N, integral_action, allow_indefinite, allow_marginal)
+
+
+def _regulate(
+    name: str,
+    args: tuple[Any, ...],
+    N: ArrayLike | None,
+    integral_action: ArrayLike | None,
+    allow_indefinite: bool,
+    allow_marginal: bool,
+) -> tuple[Array, Array, Array]:
+    has_system = starts_with_system(args)
     weights = args[1:] if has_system else args[2:]
     if len(weights) not in (2, 3) or (len(weights) == 3 and N is not None):
         raise InvalidProblemError(
-            f"dlqr takes (A, B, Q, R[, N]) or (sys, Q, R[, N]), but got {len(args)} arguments"
+            f"{name} takes (A, B, Q, R[, N]) or (sys, Q, R[, N]), but got {len(args)} arguments"
             f"{' and N' * (N is not None)}."
         )
-    plant = _discrete(args[0]) if has_system else Plant(args[0], args[1])
+    kind = Plant if name == "dlqr" else ContinuousPlant
+    plant = as_plant(args[0], discrete_only=kind is Plant) if has_system else kind(*args[:2])
     if integral_action is not None:
-        C = as_matrix(integral_action, "integral_action", columns=plant.n_states)
+        C = as_outputs(integral_action, "integral_action", plant.state_names, plant.n_states)
         plant = plant.with_integrators(C)
-    Q, R, N = weights[0], weights[1], weights[2] if len(weights) == 3 else N
-    result = ARE().design(DesignProblem(plant, Cost(Q, R, N, allow_indefinite=allow_indefinite)))
+    Q, R, N = weights if len(weights) == 3 else (*weights, N)
+    cost = Cost(Q, R, N, allow_indefinite=allow_indefinite)
+    result = ARE().design(DesignProblem(plant, cost, allow_marginal=allow_marginal))
     return np.array(result.K), np.array(result.X), np.array(result.poles)
-
-
-def _discrete(sys: Any) -> Plant:
-    if isinstance(sys, Plant):
-        return sys
-    arguments, dt = read_system(sys)
-    if dt is None or (dt is not True and dt == 0):
-        raise InvalidProblemError(
-            f"sys must be discrete, but its dt is {dt}. Sample it with sys.sample(dt), or build it "
-            "with dt=True if its matrices are discrete already."
-        )
-    return Plant(**arguments)

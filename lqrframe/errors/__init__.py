@@ -90,6 +90,13 @@ class NotDetectableError(_AboutModes, InfeasibleError):
     ----------
     modes : tuple of Mode
         Every mode at fault.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.kalman(lq.Plant(2, 1, C=0), lq.Noise(1, 1))
+    Traceback (most recent call last):
+    lqrframe.NotDetectableError: No sensor sees the mode with eigenvalue 2, ...
     """
 
 

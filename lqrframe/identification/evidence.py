@@ -5,11 +5,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from lqrframe.identification.estimate import DEFAULT_MAX_CALLS, Estimate, learn
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.model.simulator import Simulator
 from lqrframe.model.trajectories import Trajectories
 from lqrframe.monitor import Monitor
+from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.riccati import RiccatiSolution, solve_riccati
 from lqrframe.numerics.system import System
 
@@ -17,10 +19,10 @@ from lqrframe.numerics.system import System
 _IN_USE: ContextVar["Evidence | None"] = ContextVar("evidence", default=None)
 
 
-def system_of(problem: DesignProblem, model: Plant) -> System:
+def system_of(problem: DesignProblem, model: Plant | ContinuousPlant) -> System:
     """The matrices of a model and of the problem's cost, with the discount absorbed."""
-    cost = problem.cost
-    return System(model.A, model.B, cost.Q, cost.R, cost.N).shrunk(cost.discount**0.5)
+    cost, time = problem.cost, DOMAINS[model.domain]
+    return System(model.A, model.B, cost.Q, cost.R, cost.N, time).discounted(cost.discount)
 
 
 class Evidence:
@@ -71,7 +73,7 @@ class Evidence:
         return self.estimate
 
     @property
-    def model(self) -> Plant:
+    def model(self) -> Plant | ContinuousPlant:
         """The plant that was given, or the fit to its data."""
         plant = self.problem.plant
         return self.sample().fit.model if isinstance(plant, Simulator | Trajectories) else plant

@@ -9,8 +9,8 @@ _SMALLEST_BLOCK = 64
 
 def symmetric_product(left: Array, right: Array) -> Array:
     """`left @ right` when that is known to be symmetric, for about two thirds of the work."""
-    n = left.shape[0]
-    if n < 4 * _SMALLEST_BLOCK:
+    n = left.shape[-2]
+    if n < 4 * _SMALLEST_BLOCK or left.ndim > 2:
         return left @ right
     product, width = np.empty((n, n)), -(-n // 4)
     for start in range(0, n, width):
@@ -22,7 +22,7 @@ def symmetric_product(left: Array, right: Array) -> Array:
 
 def inverse(M: Array) -> Array:
     """By Schur complements, which run at the speed of products; with pivoting if that is poor."""
-    if len(M) < 2 * _SMALLEST_BLOCK:
+    if len(M) < 2 * _SMALLEST_BLOCK or M.ndim > 2:
         return np.linalg.inv(M)
     probe = np.cos(np.arange(len(M)))
     try:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lqrframe.numerics.blocked import inverse, symmetric_product
+from lqrframe.numerics.domain import DOUBLES, Arithmetic
 from lqrframe.numerics.linalg import Array, inner, symmetric
 from lqrframe.numerics.stein import MAX_SQUARINGS, UnstableError
 from lqrframe.numerics.system import System
@@ -19,16 +20,17 @@ def doubling(system: System, on_step: Callable[[Array], object]) -> Array:
     Raises `LinAlgError` unless `R` is positive definite, and `UnstableError` if the horizon's
     transition does not vanish, as when an unstable mode is unweighted or unreachable.
     """
-    root = inverse(np.linalg.cholesky(system.R)).T
-    A, F, H = system.A, system.B @ root, system.Q
-    if system.N.any():
-        cross = system.N @ root
+    A, B, H, R, N = system.time.as_discrete(system.matrices)
+    root = inverse(np.linalg.cholesky(R)).T
+    F = B @ root
+    if N.any():
+        cross = N @ root
         A, H = A - F @ cross.T, H - cross @ cross.T
     n = len(A)
     while n >= _FACTORED_FROM and 2 * F.shape[1] <= n:
         A, F, H = _factored_step(A, F, H)
         on_step(H)
-    return double_until_settled(A, F @ F.T, H, np.eye(n), inverse, on_step)
+    return double_until_settled(A, F @ F.T, H, DOUBLES, on_step)
 
 
 def _factored_step(A: Array, F: Array, H: Array) -> tuple[Array, Array, Array]:
@@ -44,16 +46,16 @@ def double_until_settled(
     A: Array,
     G: Array,
     H: Array,
-    identity: Array,
-    invert: Callable[[Array], Array],
+    arithmetic: Arithmetic,
     on_step: Callable[[Array], object],
 ) -> Array:
     """Iterate on `X = H + A'X(I + GX)⁻¹A`, in whichever arithmetic the arguments bring."""
+    identity = arithmetic.eye(A.shape[0])
     for _ in range(MAX_SQUARINGS):
         size = inner(A, A)
         if not size < 1e100:
             break
-        damping = invert(identity + G @ H)
+        damping = arithmetic.invert(identity + G @ H)
         closed = damping @ A
         H = H + symmetric_product(A.T, H @ closed)
         on_step(H)

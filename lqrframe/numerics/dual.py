@@ -6,13 +6,14 @@ if the limits can be met, and otherwise at the factor by which they must be rela
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lqrframe.numerics.linalg import Array, conjugate_gradient, inner
+from lqrframe.numerics.lyapunov import Lyapunov
 from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
-from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
+from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, energies, lift
 
 _PRICES = [10.0**power for power in range(10, 26, 2)]
@@ -36,7 +37,7 @@ class _Dual:
         self.system, self.Z = system.scaled, self.units.divide(Z)
         self.limited = np.flatnonzero(np.isfinite(limits))
         self.limits = (limits / self.units.joint**2)[self.limited] * _AIM_INSIDE
-        self.unit_cost, self.price = float(np.trace(self.Z)), _PRICES[0]
+        self.unit_cost, self.price = float(np.trace(self.Z)) / self.units.rate, _PRICES[0]
 
     def multipliers(self, nu: Array) -> Array:
         full = np.zeros(sum(self.system.B.shape))
@@ -69,12 +70,12 @@ class _Point:
         self.K, self.total = solution.K, inner(dual.Z, solution.X)
         self.loop = self.system.loop(self.K)
         try:
-            self.powers = list(squares(self.loop, neglect=1e-14))
+            self.sums = Lyapunov(self.loop, self.system.time, neglect=1e-14)
             root = np.linalg.inv(np.linalg.cholesky(self.system.gain_equation(solution.X)[0]))
         except (UnstableError, np.linalg.LinAlgError):
             raise NoSolutionError("unbounded") from None
         self.inverse = root.T @ root
-        self.Sigma = forward_sum(self.powers, dual.Z)
+        self.Sigma = self.sums.forward(dual.Z)
         self.ratios = energies(self.K, self.Sigma)[dual.limited] / dual.limits
 
     @property
@@ -97,14 +98,14 @@ class _Point:
         return float(np.abs(np.where(self.nu > 0, slope, np.maximum(slope, 0))).max(initial=0))
 
     def curvature(self, change: Array) -> Array:
-        """Minus the Hessian times `change`, from two Stein solves."""
+        """Minus the Hessian times `change`, from two Lyapunov solves."""
         dual, K, B, n = self.dual, self.K, self.system.B, len(self.loop)
-        weights, T = dual.multipliers(change), lift(K)
-        dX = backward_sum(self.powers, T.T @ (weights[:, None] * T))
-        dK = self.inverse @ (B.T @ dX @ self.loop - weights[n:, None] * K)
+        weights, T, onward = dual.multipliers(change), lift(K), self.system.time.onward
+        dX = self.sums.backward(T.T @ (weights[:, None] * T))
+        dK = self.inverse @ (onward(B.T @ dX, self.loop) - weights[n:, None] * K)
         pushed = dK @ self.Sigma
-        V = B @ (pushed @ self.loop.T)
-        moved = energies(K, forward_sum(self.powers, -V - V.T))
+        V = B @ onward(pushed, self.loop.T)
+        moved = energies(K, self.sums.forward(-V - V.T))
         moved[n:] += 2 * np.sum(pushed * K, axis=1)
         product: Array = change.sum() / dual.price - moved[dual.limited] / dual.limits
         return product
@@ -182,11 +183,11 @@ def maximize_dual(
 def _is_out_of_reach(dual: _Dual, shares: Array) -> bool:
     """Whether the weighted mean of the ratios exceeds one for every gain, whatever it costs."""
     system = dual.system
-    free = System(system.A, system.B, 0 * system.Q, 0 * system.R, 0 * system.N)
+    free = replace(system, Q=0 * system.Q, R=0 * system.R, N=0 * system.N)
     weighted = free.with_added_weights(dual.multipliers(shares) / dual.unit_cost)
     try:
         # A trace of discount only lowers the bound, and lets it exist with modes unweighted.
-        least = solve_riccati(weighted.shrunk(1 - 1e-11), accuracy=1e-8)
+        least = solve_riccati(weighted.damped(1e-11 * dual.units.rate), accuracy=1e-8)
     except NoSolutionError:
         # Inputs that are now free leave the equation singular. Weak duality still shows that a
         # gain within the limits would cost a vast multiple of the optimum.

@@ -1,4 +1,4 @@
-"""Stein and Riccati equations in 256-bit arithmetic, for when doubles are not enough.
+"""Lyapunov and Riccati equations in 256-bit arithmetic, for when doubles are not enough.
 
 Only the residual needs the extra digits as long as doubles can solve for the correction. That is
 cheap, so it serves larger plants than working in extended precision throughout.
@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from lqrframe.numerics.domain import Arithmetic, Time
 from lqrframe.numerics.doubling import double_until_settled
 from lqrframe.numerics.linalg import EPS, Array, norm
-from lqrframe.numerics.stein import (
-    SteinSolution,
-    UnstableError,
-    backward_sum,
+from lqrframe.numerics.lyapunov import (
+    LyapunovSolution,
     scaled_size,
-    squares,
+    solve_once,
 )
+from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System
 
 MAX_SIZE_FOR_RESIDUALS = 400  # states plus inputs
@@ -32,7 +32,7 @@ _LOCK = threading.RLock()  # python-flint's precision is global
 class _Wide:
     """A matrix of python-flint midpoints, with the few operators that the solvers use."""
 
-    __array_ufunc__ = None
+    __array_ufunc__, ndim = None, 2
 
     def __init__(self, balls: Any) -> None:
         self.values = balls.mid()
@@ -44,6 +44,8 @@ class _Wide:
     @property
     def T(self) -> "_Wide":
         return _Wide(self.values.transpose())
+
+    mT = T
 
     def __add__(self, other: "_Wide") -> "_Wide":
         return _Wide(self.values + other.values)
@@ -76,25 +78,34 @@ def _solve(M: Any, right: Any) -> Any:
         raise np.linalg.LinAlgError("singular matrix") from None
 
 
+def _eye(n: int) -> Any:
+    return _widen(np.eye(n))
+
+
+_WIDE = Arithmetic(_eye, lambda M: _solve(M, _eye(M.shape[0])))
+
+
 @contextmanager
 def _widened(system: System) -> Iterator[System]:
     import flint
 
     with _LOCK, flint.ctx.workprec(_BITS):
-        yield System(*map(_widen, (system.A, system.B, system.Q, system.R, system.N)))
+        A, B, Q, R, N = map(_widen, system.matrices)
+        yield System(A, B, Q, R, N, system.time)
 
 
-def _correct(M: Any, W: Any, X: Any, throughout: bool) -> tuple[Any, SteinSolution]:
+def _correct(M: Any, W: Any, X: Any, time: Time, throughout: bool) -> tuple[Any, LyapunovSolution]:
     """The corrected `X`, both wide and rounded."""
-    residual = W + M.T @ X @ M - X
+    residual = time.residual(M, W, X)
     if throughout:
-        correction = backward_sum(squares(M, neglect=1e-30), residual)
+        correction = solve_once(M, residual, time, 1e-30, _WIDE)
     else:
-        correction = _widen(backward_sum(squares(np.asarray(M)), np.asarray(residual)))
+        correction = _widen(solve_once(np.asarray(M), np.asarray(residual), time))
     X = X + correction
     rounded = np.asarray(X)
     error = max(scaled_size(np.asarray(correction), rounded), EPS)
-    return X, SteinSolution(rounded, error, scaled_size(np.asarray(residual), rounded))
+    missed = scaled_size(np.asarray(residual), rounded) / time.speed(M)
+    return X, LyapunovSolution(rounded, error, missed)
 
 
 def _modes(system: System, doubles_help: bool) -> list[bool]:
@@ -104,9 +115,9 @@ def _modes(system: System, doubles_help: bool) -> list[bool]:
     return cheap + ([True] if size <= MAX_SIZE_THROUGHOUT else [])
 
 
-def refine_stein(
-    system: System, K: Array, Z: Array | None, rough: SteinSolution | None
-) -> SteinSolution | None:
+def refine_lyapunov(
+    system: System, K: Array, Z: Array | None, rough: LyapunovSolution | None
+) -> LyapunovSolution | None:
     """The cost-to-go of `K`, or its Gramian from `Z` if given. None if the system is too large.
 
     Raises `UnstableError` if the loop is unstable in exact arithmetic.
@@ -117,7 +128,7 @@ def refine_stein(
             M, W = (M, wide.stage_cost(gain)) if Z is None else (M.T, _widen(Z))
             X = W if rough is None else _widen(rough.X)
             for _ in range(5):
-                X, solution = _correct(M, W, X, throughout)
+                X, solution = _correct(M, W, X, system.time, throughout)
                 if solution.error < _SETTLED:
                     return solution
     return None
@@ -128,19 +139,18 @@ def stabilizing_gain(system: System) -> Array | None:
     if sum(system.B.shape) > MAX_SIZE_THROUGHOUT:
         return None
     with _widened(system.with_unit_weights()) as wide:
-        identity = wide.Q
         try:
-            X = double_until_settled(
-                wide.A, wide.B @ wide.B.T, identity, identity, lambda M: _solve(M, identity), id
-            )
+            A, B, Q, R, N = system.time.as_discrete(wide.matrices, _WIDE)
+            reach, cross = _solve(R, B.T), _solve(R, N.T)
+            X = double_until_settled(A - B @ cross, B @ reach, Q - N @ cross, _WIDE, id)
         except (UnstableError, np.linalg.LinAlgError):
             return None
         return np.asarray(_solve(*wide.gain_equation(X)))
 
 
 def refine_riccati(
-    system: System, start: Array, rough: SteinSolution | None, on_step: Callable[[Array], bool]
-) -> tuple[Array, SteinSolution] | None:
+    system: System, start: Array, rough: LyapunovSolution | None, on_step: Callable[[Array], bool]
+) -> tuple[Array, LyapunovSolution] | None:
     """Newton's method from a stabilizing gain. None if it is too large, stopped or not settling."""
     size = sum(system.B.shape)
     for throughout in _modes(system, rough is not None):
@@ -149,7 +159,9 @@ def refine_riccati(
             # Far from the solution Newton only halves the error, so small plants get many steps.
             for _ in range(100 if size <= 30 else 30 if size <= 200 else 12):
                 try:
-                    X, solution = _correct(wide.loop(K), wide.stage_cost(K), X, throughout)
+                    X, solution = _correct(
+                        wide.loop(K), wide.stage_cost(K), X, system.time, throughout
+                    )
                     K, before = _solve(*wide.gain_equation(X)), K
                 except (UnstableError, np.linalg.LinAlgError):
                     break

@@ -4,18 +4,17 @@ A mode counts only with a certificate: a vector that satisfies the rank conditio
 entry of the data is changed by a rounding error of its own size.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lqrframe.numerics.domain import Time
 from lqrframe.numerics.linalg import EPS, Array, equilibrate, nonzero
 from lqrframe.numerics.system import System
 
 _ROUNDING = 500 * EPS
 _NEAR = 1e-3  # how far rounding can carry the computed eigenvalue of a Jordan block
-
-Region = Callable[[complex], complex]
 
 
 @dataclass(frozen=True)
@@ -23,63 +22,81 @@ class Mode:
     """An eigenvalue, and how much each state (then each input, if any) takes part in it."""
 
     eigenvalue: complex
-    shape: Array
+    vector: Array
+
+    @property
+    def shape(self) -> Array:
+        """The sizes of the parts, with one for the largest."""
+        sizes: Array = np.abs(self.vector) / np.abs(self.vector).max()
+        return sizes
 
 
-def unreachable_mode(A: Array, B: Array) -> Mode | None:
-    """A mode on or outside the unit circle that no input reaches."""
-    return unseen_mode(A.T, B.T)
+@dataclass(frozen=True)
+class _Region:
+    """Where a pole is at fault: on the edge of stability, and perhaps beyond it."""
+
+    time: Time
+    beyond: bool
+
+    def __call__(self, z: complex) -> complex:
+        return z if self.beyond and self.time.growth(z) >= 0 else self.time.onto_edge(z)
 
 
-def unseen_mode(A: Array, C: Array) -> Mode | None:
-    """A mode on or outside the unit circle that leaves no trace in `Cx`."""
-    return _invariant_zero(A, C, _not_decaying)
+def unreachable_mode(system: System) -> Mode | None:
+    """A mode that does not decay, and that no input reaches."""
+    return _invariant_zero(system, system.A.T, system.B.T, beyond=True)
+
+
+def unseen_mode(system: System, C: Array) -> Mode | None:
+    """A mode that does not decay, and leaves no trace in `Cx`."""
+    return _invariant_zero(system, system.A, C, beyond=True)
 
 
 def unweighted_mode(system: System) -> Mode | None:
-    """A motion on the unit circle that costs nothing."""
-    return _invariant_zero(system.transition, system.weights, _on_circle)
+    """A motion on the edge of stability that costs nothing."""
+    return _invariant_zero(system, system.transition, system.weights, beyond=False)
 
 
 def idle_motion(system: System) -> Mode | None:
     """A motion that costs nothing at any frequency, which leaves the optimal gain undecided."""
-    M, n = np.vstack([system.transition, system.weights]), len(system.A)
+    M, n = np.vstack([system.transition / system.units.rate, system.weights]), len(system.A)
     found = [_certify(M, np.abs(M), n, z, None) for z in (1.7 + 0.9j, -0.6 + 1.3j)]
     return found[0] if all(found) else None
 
 
-def fixed_mode(A: Array, B: Array, C: Array, mask: Array) -> Mode | None:
-    """A mode on or outside the unit circle that stays put under every masked output gain."""
-    rng, n = np.random.default_rng(0), len(A)
+def is_out_of_play(system: System, pole: complex) -> bool:
+    """Whether the mode of this very pole is unreachable or unweighted, with no noise to blame."""
+    pencils = np.hstack([system.A, system.B]).T, np.vstack([system.transition, system.weights])
+    return any(_certify(M, np.abs(M), len(system.A), pole, None) for M in pencils)
+
+
+def fixed_mode(system: System, C: Array, mask: Array) -> Mode | None:
+    """A mode that does not decay, and stays put under every masked output gain."""
+    rng, n, rate = np.random.default_rng(0), len(system.A), system.units.rate
+    A, B, region = system.A / rate, system.B, _Region(system.time, beyond=True)
     B, C = B / nonzero(np.abs(B).max(axis=0)), C / nonzero(np.abs(C).max(axis=1))[:, None]
     # Gains of many sizes, so that a mode which is merely hard to move does not count.
     gains = [size * mask * rng.normal(size=mask.shape) / n for size in (1, 1, 1e-3, 1e4, 1e8)]
     loops = [(A - B @ L @ C, np.abs(A) + np.abs(B) @ np.abs(L) @ np.abs(C)) for L in gains]
-    for z in _candidates(np.linalg.eigvals(A), np.linalg.eigvals(loops[0][0]), _not_decaying):
-        mode = _certify(*loops[0], n, z, _not_decaying)
+    for z in _candidates(np.linalg.eigvals(A), np.linalg.eigvals(loops[0][0]), region):
+        mode = _certify(*loops[0], n, z, region)
         if mode and all(_certify(*loop, n, mode.eigenvalue, None) for loop in loops[1:]):
-            return _certify(A, np.abs(A), n, mode.eigenvalue, None) or mode
+            mode = _certify(A, np.abs(A), n, mode.eigenvalue, None) or mode
+            return replace(mode, eigenvalue=mode.eigenvalue * rate)
     return None
 
 
-def _on_circle(z: complex) -> complex:
-    return z / abs(z) if z else 1.0
-
-
-def _not_decaying(z: complex) -> complex:
-    return z if abs(z) >= 1 else _on_circle(z)
-
-
-def _invariant_zero(dynamics: Array, outputs: Array, region: Region) -> Mode | None:
-    """A `z` in the region and a `v` with `dynamics @ v = z v[:n]` and `outputs @ v = 0`."""
-    rng = np.random.default_rng(0)
+def _invariant_zero(system: System, dynamics: Array, outputs: Array, beyond: bool) -> Mode | None:
+    """A `z` at fault and a `v` with `dynamics @ v = z v[:n]` and `outputs @ v = 0`."""
+    rng, region, rate = np.random.default_rng(0), _Region(system.time, beyond), system.units.rate
+    dynamics = dynamics / rate
     # Mixing the outputs into the dynamics moves every eigenvalue but the ones that we look for.
     first, second = (_mixed_eigenvalues(dynamics, outputs, rng) for _ in range(2))
     M = np.vstack([dynamics, outputs])
-    modes = (
-        _certify(M, np.abs(M), len(dynamics), z, region) for z in _candidates(first, second, region)
-    )
-    return next(filter(None, modes), None)
+    for z in _candidates(first, second, region):
+        if mode := _certify(M, np.abs(M), len(dynamics), z, region):
+            return replace(mode, eigenvalue=mode.eigenvalue * rate)
+    return None
 
 
 def _mixed_eigenvalues(dynamics: Array, outputs: Array, rng: np.random.Generator) -> Array:
@@ -100,16 +117,16 @@ def _mixed_eigenvalues(dynamics: Array, outputs: Array, rng: np.random.Generator
     return eigenvalues
 
 
-def _candidates(first: Array, second: Array, region: Region) -> Iterator[complex]:
+def _candidates(first: Array, second: Array, region: _Region) -> Iterator[complex]:
     """Eigenvalues near the region that two spectra share, best match first, within a budget."""
     near = [complex(z) for z in first if z.imag >= 0 and abs(region(z) - z) < _NEAR]
-    apart = {z: np.abs(second - z).min(initial=np.inf) / abs(z) for z in near}
+    apart = {z: np.abs(second - z).min(initial=np.inf) / max(abs(z), 1) for z in near}
     shared = sorted((z for z in apart if apart[z] < _NEAR), key=apart.__getitem__)
+    yield from (end for end in region.time.real_edge if any(abs(z - end) < _NEAR for z in near))
     yield from shared[: 12 if len(first) <= 100 else 3]
-    yield from (end for end in (1.0, -1.0) if any(abs(z - end) < _NEAR for z in near))
 
 
-def _certify(M: Array, size: Array, n: int, z: complex, region: Region | None) -> Mode | None:
+def _certify(M: Array, size: Array, n: int, z: complex, region: _Region | None) -> Mode | None:
     """A null vector of `M - z [I 0; 0 0]` within rounding. With a region, `z` may be refined."""
     E = np.zeros(M.shape)
     E[range(n), range(n)] = 1
@@ -128,12 +145,12 @@ def _certify(M: Array, size: Array, n: int, z: complex, region: Region | None) -
         vector = np.zeros(len(v), complex)
         vector[support] = w * guess
         if np.all(np.abs((M - root * E) @ vector) <= _ROUNDING * (size @ np.abs(vector))):
-            return Mode(complex(root), np.abs(vector) / np.abs(vector).max())
+            return Mode(complex(root), vector)
     return None
 
 
 def _nearest_null(
-    M: Array, E: Array, z: complex, region: Region | None
+    M: Array, E: Array, z: complex, region: _Region | None
 ) -> tuple[complex, Array, float]:
     """Newton's method on the smallest singular value of `M - zE`: the best `z`, vector, value."""
     best = z, np.zeros(0), np.inf

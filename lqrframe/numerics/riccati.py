@@ -1,4 +1,4 @@
-"""The discrete Riccati equation, by a ladder that climbs only as far as the problem needs.
+"""The Riccati equation, by a ladder that climbs only as far as the problem needs.
 
 1. Doubling, checked by one Newton step.
 2. If that is not accurate, look for a mode that rules out a solution.
@@ -11,12 +11,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
 
 from lqrframe.numerics import extended, modes
 from lqrframe.numerics.doubling import doubling
 from lqrframe.numerics.linalg import EPS, Array, inner, is_definite, relative, unit_diagonal
-from lqrframe.numerics.stein import SteinSolution, UnstableError, improve, solve_stein
+from lqrframe.numerics.lyapunov import (
+    LyapunovSolution,
+    improve,
+    solve_lyapunov,
+    solve_once,
+)
+from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System
 
 # Nine digits are promised, and the estimate is one sample of the rounding error.
@@ -110,7 +115,7 @@ class _Ladder:
             self.stopped = not self.on_step(stage, inner(self.Z, X))
         return not self.stopped
 
-    def _judge(self, K: Array, own: SteinSolution, stage: str) -> tuple[RiccatiSolution, Array]:
+    def _judge(self, K: Array, own: LyapunovSolution, stage: str) -> tuple[RiccatiSolution, Array]:
         """`K` with its error estimate, and the gain that Newton's method would move to."""
         P22, P21 = self.system.gain_equation(own.X)
         inverse = np.linalg.inv(P22)
@@ -127,13 +132,14 @@ class _Ladder:
         try:
             X = doubling(system, lambda X: self._report("doubling", X))
             K = np.linalg.solve(*system.gain_equation(X))
-            return self._judge(K, improve(system.loop(K), system.stage_cost(K), X), "doubling")[0]
+            own = improve(system.loop(K), system.stage_cost(K), X, system.time)
+            return self._judge(K, own, "doubling")[0]
         except (UnstableError, np.linalg.LinAlgError):
             return None
 
     def _rule_out_obstacles(self) -> None:
         system = self.system
-        if mode := modes.unreachable_mode(system.A, system.B):
+        if mode := modes.unreachable_mode(system):
             raise NoSolutionError("unreachable", mode)
         if is_definite(system.weights, margin=1e-8):
             return
@@ -162,7 +168,7 @@ class _Ladder:
         system, best, setbacks = self.system, None, 0
         for _ in range(60):
             try:
-                own = solve_stein(system.loop(K), system.stage_cost(K))
+                own = solve_lyapunov(system.loop(K), system.stage_cost(K), system.time)
                 solution, K = self._judge(K, own, "newton")
             except (UnstableError, np.linalg.LinAlgError):
                 break
@@ -174,7 +180,7 @@ class _Ladder:
         return best
 
     def _extended(self, start: Array, best: RiccatiSolution | None) -> RiccatiSolution | None:
-        rough = SteinSolution(best.X, best.error, best.residual) if best else None
+        rough = LyapunovSolution(best.X, best.error, best.residual) if best else None
         # A gain that doubles call stabilizing may not be; the first start is the safer one.
         for K in [best.K, start] if best and best.K is not start else [start]:
             found = extended.refine_riccati(
@@ -184,14 +190,16 @@ class _Ladder:
                 return self._round(*found)
         return None
 
-    def _round(self, K: Array, optimal: SteinSolution) -> RiccatiSolution | None:
+    def _round(self, K: Array, optimal: LyapunovSolution) -> RiccatiSolution | None:
         """Rounding the gain to doubles moves the poles, so the rounded gain is judged anew."""
         try:
-            rough = improve(self.system.loop(K), self.system.stage_cost(K), optimal.X)
+            rough = improve(
+                self.system.loop(K), self.system.stage_cost(K), optimal.X, self.system.time
+            )
         except UnstableError:
             rough = None
         try:
-            own = extended.refine_stein(self.system, K, None, rough)
+            own = extended.refine_lyapunov(self.system, K, None, rough)
         except UnstableError:
             return None
         if own is None:
@@ -205,15 +213,14 @@ def _better(one: RiccatiSolution | None, other: RiccatiSolution | None) -> Ricca
 
 
 def _qz(system: System) -> Array:
-    X: Array = scipy.linalg.solve_discrete_are(system.A, system.B, system.Q, system.R, s=system.N)
-    return X
+    return system.time.riccati_by_qz(system.matrices)
 
 
 def _gain_by(method: Callable[[System], Array], system: System) -> Array | None:
     """The gain from a method's Riccati solution, if it finds one that stabilizes."""
     try:
         K = np.linalg.solve(*system.gain_equation(method(system)))
-        solve_stein(system.loop(K), system.Q)
+        solve_once(system.loop(K), system.Q, system.time)
     except (UnstableError, ValueError, np.linalg.LinAlgError):
         return None
     return K

@@ -6,19 +6,26 @@ from typing import Self
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
+from lqrframe.numerics.domain import DISCRETE, Matrices, Time
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, nonzero, symmetric
 
 
 @dataclass(frozen=True)
 class System:
-    """`x⁺ = Ax + Bu` with stage cost `x'Qx + u'Ru + 2x'Nu`. A discount is absorbed in `A`, `B`."""
+    """A plant with the stage cost `x'Qx + u'Ru + 2x'Nu`. A discount is absorbed in `A`, `B`."""
 
     A: Array
     B: Array
     Q: Array
     R: Array
     N: Array
+    time: Time = DISCRETE
+
+    @property
+    def matrices(self) -> Matrices:
+        """`A`, `B`, `Q`, `R` and `N`."""
+        return self.A, self.B, self.Q, self.R, self.N
 
     @property
     def weights(self) -> Array:
@@ -47,19 +54,35 @@ class System:
 
     def stage_cost(self, K: Array) -> Array:
         """The weight on `x` under `u = -Kx`."""
-        half = K.T @ (self.R @ K * 0.5 - self.N.T)
-        weight: Array = self.Q + half + half.T
+        half = K.mT @ (self.R @ K * 0.5 - self.N.mT)
+        weight: Array = self.Q + half + half.mT
         return weight
 
     def gain_equation(self, X: Array) -> tuple[Array, Array]:
         """`P₂₂` and `P₂₁`: the best gain against the cost-to-go `X` solves `P₂₂ K = P₂₁`."""
-        BX = self.B.T @ X
-        return self.R + BX @ self.B, self.N.T + BX @ self.A
+        return self.time.gain_equation(self.B.mT @ X, self.matrices)
 
     def q_function(self, X: Array) -> Array:
-        """`P = Λ + [A B]' X [A B]`."""
-        transition = self.transition
-        return symmetric(self.weights + transition.T @ X @ transition)
+        """`P`: the cost of applying `u` in the state `x`, and going on at the cost-to-go `X`."""
+        return symmetric(self.weights + self.time.cost_ahead(self.transition, X))
+
+    def growth(self, K: Array) -> float:
+        """The rate at which the loop's slowest mode grows: negative if `K` stabilizes."""
+        return float(self.time.growth(np.linalg.eigvals(self.loop(K))).max())
+
+    def discounted(self, discount: float) -> Self:
+        """The system that absorbs a discount."""
+        if discount == 1:
+            return self
+        A, B = self.time.discounted(self.A, self.B, discount)
+        return replace(self, A=A, B=B)
+
+    def damped(self, rate: float) -> Self:
+        """The system in which every gain has a `growth` that is lower by `rate`."""
+        if rate == 0:
+            return self
+        A, B = self.time.damped(self.A, self.B, rate)
+        return replace(self, A=A, B=B)
 
     def shrunk(self, factor: float) -> Self:
         """The system with every pole multiplied by `factor`."""
@@ -92,6 +115,7 @@ class Units:
 
     x: Array
     u: Array
+    rate: float = 1.0  # of the fastest motions: the scale of a `growth`. One step, if discrete
 
     @property
     def joint(self) -> Array:
@@ -107,6 +131,7 @@ class Units:
             system.Q * x * rows,
             system.R * u * u[:, None],
             system.N * u * rows,
+            system.time,
         )
 
     def gain_in(self, K: Array) -> Array:
@@ -136,28 +161,69 @@ def natural_units(system: System, *, exact: bool = True) -> Units:
     With `exact` they are powers of two, so that a change to them adds no rounding. Without it they
     follow a change of the user's units smoothly.
     """
-    n = len(system.A)
-    seen = np.sqrt(np.abs(system.Q.diagonal()))
-    price = np.abs(system.R.diagonal())
-    weighted = seen > 0
-    if weighted.all():
-        x = 1 / seen
-    else:
-        # Balancing settles the unweighted states; they only need to start at a typical size.
-        pushed = np.abs(system.B).dot(1 / np.sqrt(nonzero(price)))
-        known = 1 / seen[weighted] if weighted.any() else nonzero(pushed)
-        x = np.where(weighted, 1 / nonzero(seen), np.exp(np.log(known).mean()))
-    reach = np.square(system.B / x[:, None])
+    n, (x, price) = len(system.A), _weighted_units(system)
+    drift = (system.A - system.time.still * np.eye(n)) * x / x[:, None]
+    seen, reach, rate = (
+        np.sqrt(np.abs(system.Q.diagonal())) * x,
+        np.square(system.B / x[:, None]),
+        1.0,
+    )
+    if system.time is not DISCRETE:
+        # Steps of the fastest motion take the unit of time out.
+        rate = _fastest_rate(drift, np.sqrt(reach.dot(1 / nonzero(price))), seen)
+        drift, reach = drift / rate, reach / rate**2
     effort = nonzero(price + reach.sum(axis=0))
 
     # One more node stands for the outside: the inputs leave from it and the cost returns to it.
     graph = np.zeros((n + 1, n + 1), order="F")
-    graph[:n, :n] = (system.A - np.eye(n)) * x / x[:, None]
-    graph[:n, n] = np.sqrt(reach.dot(1 / effort))
-    graph[n, :n] = seen * x
+    graph[:n, :n], graph[:n, n], graph[n, :n] = drift, np.sqrt(reach.dot(1 / effort)), seen
     balance = dgebal(graph, scale=1, overwrite_a=1)[3]
     x, u = x * balance[:n] / balance[n], 1 / np.sqrt(effort)
-    return Units(_power_of_two(x), _power_of_two(u)) if exact else Units(x, u)
+    return Units(_power_of_two(x), _power_of_two(u), rate) if exact else Units(x, u, rate)
+
+
+def plain_units(system: System) -> Units:
+    """Units in which states weigh alike and no coupling is large, while a tiny one stays tiny.
+
+    Natural units would spread a speck of noise over all the couplings of its loop. Here `rate` is
+    below one for a discrete plant that moves little in a step.
+    """
+    x, price = _weighted_units(system)
+    drift = np.abs(system.A - system.time.still * np.eye(len(x))) * x / x[:, None]
+    seen, reach = np.sqrt(np.abs(system.Q.diagonal())) * x, np.square(system.B / x[:, None])
+    effort = nonzero(price + (system.time is DISCRETE) * reach.sum(axis=0))
+    pushed = np.sqrt(reach.dot(1 / effort))
+    rate = _fastest_rate(drift, pushed, seen)
+    graph = drift + np.outer(pushed, seen) + rate * np.eye(len(x))
+    x = x * dgebal(graph, scale=1)[3]
+    rate = min(rate, 1.0) if system.time is DISCRETE else rate
+    return Units(_power_of_two(x), _power_of_two(1 / np.sqrt(effort)), rate)
+
+
+def _weighted_units(system: System) -> tuple[Array, Array]:
+    """Units in which each weighted state weighs one, and the price of each input."""
+    seen, price = np.sqrt(np.abs(system.Q.diagonal())), np.abs(system.R.diagonal())
+    weighted = seen > 0
+    if weighted.all():
+        return 1 / seen, price
+    # Balancing settles the unweighted states; they only need to start at a typical size.
+    pushed = np.abs(system.B).dot(1 / np.sqrt(nonzero(price)))
+    known = 1 / seen[weighted] if weighted.any() else nonzero(pushed)
+    return np.where(weighted, 1 / nonzero(seen), np.exp(np.log(known).mean())), price
+
+
+def _fastest_rate(drift: Array, pushed: Array, seen: Array) -> float:
+    """The Perron root of all couplings, feedback included, which no change of units alters."""
+    couplings = np.abs(drift) + np.outer(pushed, seen)
+    v, growths = np.ones(len(drift)), []
+    for _ in range(18):
+        v = couplings @ v
+        growths.append(v.max())
+        if not 0 < growths[-1] < np.inf:  # no loop is closed, so any coupling sets the scale
+            return float(couplings.max()) or 1.0
+        v /= growths[-1]
+    # The first steps forget the units. Twelve more average over cycles of up to four states.
+    return float(np.exp(np.log(growths[6:]).mean()))
 
 
 def _power_of_two(scale: Array) -> Array:

@@ -24,9 +24,9 @@ def dual_bound(problem: DesignProblem, system: System, multipliers: Array | None
         system = system.with_added_weights(multipliers)
         owed = inner(multipliers[multipliers > 0], problem.energy.limits[multipliers > 0])
     # Where no gain attains the infimum, a trace of discount gives a bound just below it.
-    for factor in (1,) if problem.cost.allow_indefinite else (1, 1 - 1e-9):
+    for rate in (0,) if problem.cost.allow_indefinite else (0, 1e-9 * system.units.rate):
         try:
-            return optimal_cost(problem, system, solve_riccati(system.shrunk(factor), 1e-9)) - owed
+            return optimal_cost(problem, system, solve_riccati(system.damped(rate), 1e-9)) - owed
         except NoSolutionError:
             continue
     return -np.inf if problem.cost.allow_indefinite else 0.0

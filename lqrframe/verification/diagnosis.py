@@ -17,8 +17,9 @@ from lqrframe.errors.mode import Mode
 from lqrframe.errors.wording import format_number, listing
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics import modes
+from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.dual import DualOutcome, maximize_dual
-from lqrframe.numerics.linalg import Array, is_definite, spectral_radius
+from lqrframe.numerics.linalg import Array, is_definite
 from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
 from lqrframe.numerics.system import System
 
@@ -50,7 +51,8 @@ def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
             "nothing. Give those inputs a small positive weight in R."
         )
     return NoOptimumError(
-        f"The cost does not see {_describe(mode, problem)}, which is on the unit circle"
+        f"The cost does not see {_describe(mode, problem)}, which is on the "
+        f"{DOMAINS[getattr(problem.plant, 'domain', 'discrete')].edge}"
         f"{' once discounted' * (problem.cost.discount < 1)}: the more slowly a gain damps it, the "
         "less that gain costs, so none is best. Give weight to "
         f"{_parts(mode.shape, (*problem.plant.state_names, *problem.plant.input_names))}.",
@@ -73,7 +75,7 @@ def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> Infeasible
 def require_stabilizable(problem: DesignProblem, system: System) -> None:
     """Raise if an unstable mode is out of every input's reach."""
     system = system.scaled
-    if mode := modes.unreachable_mode(system.A, system.B):
+    if mode := modes.unreachable_mode(system):
         raise explain(NoSolutionError("unreachable", mode), problem)
 
 
@@ -85,13 +87,13 @@ def require_movable_modes(problem: DesignProblem, system: System) -> None:
     C = np.eye(problem.n_states) if problem.structure.C is None else problem.structure.C
     C = C * units.x
     system = system.scaled
-    if mode := modes.unseen_mode(system.A, C * mask.any(axis=0, keepdims=True).T):
+    if mode := modes.unseen_mode(system, C * mask.any(axis=0, keepdims=True).T):
         raise InfeasibleError(
             f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is "
             "unseen by what may be measured, and does not decay by itself. Measure one of those "
             "states."
         )
-    if mode := modes.fixed_mode(system.A, system.B, C, mask):
+    if mode := modes.fixed_mode(system, C, mask):
         raise InfeasibleError(
             f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is a "
             "fixed mode. Let an input that reaches it read a sensor that sees it."
@@ -125,7 +127,9 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
     if mode is None or modes.idle_motion(scaled):
         return
     if any(constraint is not problem.energy for constraint in problem.constraints) and (
-        K is None or np.abs(np.linalg.eigvals(system.loop(K)) - mode.eigenvalue).min() > 1e-5
+        K is None
+        or np.abs(np.linalg.eigvals(system.loop(K)) - mode.eigenvalue).min()
+        > 1e-5 * system.units.rate
     ):
         return
     raise explain(NoSolutionError("unweighted", mode), problem)
@@ -135,16 +139,20 @@ def has_drifted_to_the_edge(problem: DesignProblem, system: System, K: Array) ->
     """Whether a singular `Z` has let a pole drift to the circle, far beyond the LQR gain's."""
     if is_definite(problem.Z, margin=1e-8):
         return False
-    margin = 1 - spectral_radius(system.loop(K))
+    margin = -system.growth(K)
     try:
-        usual = 1 - spectral_radius(system.loop(solve_riccati(system).K)) if margin < 1e-3 else 0
+        usual = -system.growth(solve_riccati(system).K) if margin < 1e-3 * system.units.rate else 0
     except NoSolutionError:
         return False
     return margin < 0.01 * usual
 
 
 def _describe(mode: modes.Mode, problem: DesignProblem) -> str:
-    eigenvalue = format_number(mode.eigenvalue / problem.cost.discount**0.5)
+    eigenvalue = format_number(
+        DOMAINS[getattr(problem.plant, "domain", "discrete")].undiscounted(
+            mode.eigenvalue, problem.cost.discount
+        )
+    )
     states = _parts(mode.shape[: problem.n_states], problem.plant.state_names)
     return f"the mode with eigenvalue {eigenvalue}, made up of {states}"
 
@@ -158,4 +166,10 @@ def _named(
 ) -> Mode:
     shape, names = mode.shape[: problem.n_states], problem.plant.state_names
     states = tuple(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()))
-    return Mode(mode.eigenvalue / problem.cost.discount**0.5, states, reason)
+    return Mode(
+        DOMAINS[getattr(problem.plant, "domain", "discrete")].undiscounted(
+            mode.eigenvalue, problem.cost.discount
+        ),
+        states,
+        reason,
+    )

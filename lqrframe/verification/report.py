@@ -1,11 +1,14 @@
 """Short reports that read the same in a terminal and in a notebook."""
 
 import html
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from lqrframe.errors.wording import format_gap, format_number, listing
+from lqrframe.numerics.domain import DOMAINS
+from lqrframe.numerics.linalg import Array
 
 _MOST_ROWS, _MOST_COLUMNS = 12, 8
 
@@ -26,6 +29,20 @@ class Report:
         """For a notebook, with every name escaped."""
         tables = [_render(table, "html") for table in self.tables]
         return "\n".join([f"<p><strong>{html.escape(self.title)}</strong></p>", *tables])
+
+
+class Reported(ABC):
+    """Something that prints as its report, and renders as that in a notebook."""
+
+    @property
+    @abstractmethod
+    def _report(self) -> Report: ...
+
+    def __repr__(self) -> str:
+        return self._report.text()
+
+    def _repr_html_(self) -> str:
+        return self._report.html()
 
 
 def _render(table: Sequence[Sequence[str]], style: str) -> str:
@@ -58,13 +75,10 @@ def describe(result: Any) -> Report:
 
 
 def _summary(result: Any) -> list[tuple[str, str]]:
-    poles = listing((format_number(pole) for pole in result.poles if pole.imag >= 0), most=3)
-    verdict = "stable" if result.stable else "not stable"
     rows = [
         ("cost", f"{result.cost:.7g}"),
         ("lower bound", f"{result.lower_bound:.7g} (gap {format_gap(result.gap)})"),
-        ("poles", poles),
-        ("pole radius", f"{abs(result.poles[0]):.7g} ({verdict})"),
+        *pole_rows(result.poles, result.model.domain, result.stable),
     ]
     if doubt := result.uncertainty:
         low, high = doubt.cost_interval
@@ -73,18 +87,33 @@ def _summary(result: Any) -> list[tuple[str, str]]:
     return rows
 
 
+def pole_rows(poles: Array, domain: str, stable: bool) -> list[tuple[str, str]]:
+    """The first few of some poles that are sorted slowest first, and how slow that one is."""
+    first = listing((format_number(pole) for pole in poles if pole.imag >= 0), most=3)
+    label = "pole radius" if domain == "discrete" else "largest real part"
+    extent = DOMAINS[domain].extent(poles[0])
+    return [("poles", first), (label, f"{extent + 0:.7g} ({'stable' if stable else 'not stable'})")]
+
+
 def _gain_table(result: Any) -> list[list[str]]:
     plant, structure = result.problem.plant, result.problem.structure
     corner, gain, columns = "K (u = -Kx)", result.K, plant.state_names
     if structure is not None and structure.C is not None:
         corner, gain = "L (u = -LCx)", result.output_gain
         columns = [f"y[{i}]" for i in range(gain.shape[1])]
+    return matrix_table(corner, plant.input_names, columns, gain)
+
+
+def matrix_table(
+    corner: str, rows: Sequence[str], columns: Sequence[str], M: Array
+) -> list[list[str]]:
+    """A matrix with its names, cut short if it is large."""
     table = [[corner, *columns[:_MOST_COLUMNS]]]
-    for name, row in zip(plant.input_names[:_MOST_ROWS], gain, strict=False):
+    for name, row in zip(rows[:_MOST_ROWS], M, strict=False):
         table.append([name, *(f"{entry + 0:.5g}" for entry in row[:_MOST_COLUMNS])])
-    if (hidden := gain.shape[1] - _MOST_COLUMNS) > 0:
+    if (hidden := M.shape[1] - _MOST_COLUMNS) > 0:
         table = [[*row, "…" if i else f"{hidden} more"] for i, row in enumerate(table)]
-    return _with_remainder(table, len(gain))
+    return _with_remainder(table, len(M))
 
 
 def _check_table(checks: Sequence[Any]) -> list[list[str]]:

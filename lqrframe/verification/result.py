@@ -11,6 +11,7 @@ from lqrframe.errors import InvalidProblemError
 from lqrframe.identification.evidence import system_of
 from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.constraint import TOLERANCE, Check
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.inputs import read_only
 from lqrframe.model.interop import state_space
 from lqrframe.model.plant import Plant
@@ -23,8 +24,10 @@ from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, inner, symmetric
 from lqrframe.numerics.system import System, lift
 from lqrframe.verification.bound import dual_bound
-from lqrframe.verification.report import Report, describe
+from lqrframe.verification.report import Report, Reported, describe
 from lqrframe.verification.uncertainty import Uncertainty
+
+_ROUNDING = 1e-13  # a pole this near the edge of stability counts as on it
 
 
 class Status(StrEnum):
@@ -45,7 +48,7 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DesignResult:
+class DesignResult(Reported):
     """What `solve` and `evaluate` return. Print it for a report.
 
     Every figure is computed from `K` by the framework. The costly ones are computed on first use.
@@ -96,7 +99,7 @@ class DesignResult:
     free_optimum: float | None = None  # the least cost without constraints, if known already
 
     @property
-    def model(self) -> Plant:
+    def model(self) -> Plant | ContinuousPlant:
         """The problem's plant as matrices: the one given, or the fit to its data."""
         plant = self.fit.model if self.fit else self.problem.plant
         assert not isinstance(plant, Simulator | Trajectories)
@@ -166,7 +169,7 @@ class DesignResult:
 
     @lazy
     def S(self) -> Array:
-        """The Gramian `Σ αᵏ [x; u][x; u]'`. Its diagonal holds the energies."""
+        """The Gramian, a sum or integral of `αᵗ [x; u][x; u]'`, with the energies as diagonal."""
         if not self._decays:
             return read_only(self._infinite)
         T = lift(self.K)
@@ -181,14 +184,14 @@ class DesignResult:
         if not np.isfinite(loop).all():
             return read_only(np.full(len(A), np.inf, complex))
         poles = np.linalg.eigvals(loop).astype(complex)
-        return read_only(poles[np.lexsort((-poles.imag, -np.abs(poles)))])
+        return read_only(poles[np.lexsort((-poles.imag, -self.system.time.extent(poles)))])
 
     @property
     def stable(self) -> bool:
-        """Whether every pole is inside the unit circle. A discount can make that not so."""
+        """Whether every mode of the loop decays. A discount can make that not so."""
         if self.refutation or not self._decays:
             return False
-        return self.problem.cost.discount == 1 or bool(abs(self.poles[0]) < 1 - 1e-13)
+        return self.problem.cost.discount == 1 or self._has_stable_poles
 
     @lazy
     def checks(self) -> tuple[Check, ...]:
@@ -202,8 +205,10 @@ class DesignResult:
         vars(self).update(vars(unchecked), checks=checks)
         return checks
 
-    def simulate(self, x0: ArrayLike, steps: int) -> Response:
+    def simulate(self, x0: ArrayLike, steps: int, dt: float | None = None) -> Response:
         """Run the closed loop from `x0`: on the model, the simulator, or the fit to a log.
+
+        A continuous loop needs `dt`, the time between rows, and is followed exactly.
 
         Returns
         -------
@@ -217,7 +222,9 @@ class DesignResult:
         array([[8.], [4.], [2.], [1.]])
         """
         plant = self.problem.plant
-        return rollout(plant if isinstance(plant, Simulator) else self.model, self.K, x0, steps)
+        return rollout(
+            plant if isinstance(plant, Simulator) else self.model, self.K, x0, steps, dt=dt
+        )
 
     def controller(self) -> Any:
         """Return `u = -Kx` as a static `control.StateSpace` from the states to the inputs.
@@ -233,7 +240,7 @@ class DesignResult:
         return state_space(A, B, C, self.F, plant.dt, (), plant.state_names, plant.input_names)
 
     def closed_loop(self) -> Any:
-        """Return `x⁺ = (A - BK)x + Bv` as a `control.StateSpace` whose outputs are the states.
+        """Return the loop under `u = v - Kx` as a `control.StateSpace` from `v` to the states.
 
         Examples
         --------
@@ -252,6 +259,11 @@ class DesignResult:
         return bool(self.X[0, 0] < np.inf)
 
     @property
+    def _has_stable_poles(self) -> bool:
+        growth = self.system.time.growth(self.poles[0])
+        return bool(growth < -_ROUNDING * self.system.units.rate)
+
+    @property
     def _is_feasible(self) -> bool:
         return self._decays and all(check.satisfied for check in self.checks)
 
@@ -262,15 +274,6 @@ class DesignResult:
     @property
     def _report(self) -> Report:
         return describe(self)
-
-    def __str__(self) -> str:
-        return self._report.text()
-
-    def __repr__(self) -> str:
-        return self._report.text()
-
-    def _repr_html_(self) -> str:
-        return self._report.html()
 
     def __getstate__(self) -> dict[str, Any]:
         return {

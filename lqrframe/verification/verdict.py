@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from lqrframe.errors import DesignFailedError, warn
 from lqrframe.errors.wording import listing
 from lqrframe.identification.evidence import Evidence
-from lqrframe.model.inputs import as_matrix, read_only
+from lqrframe.model.inputs import as_array, as_matrix, read_only
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
 from lqrframe.numerics.linalg import Array
@@ -31,7 +31,8 @@ def evaluate(problem: DesignProblem, K: ArrayLike) -> DesignResult:
     ----------
     problem : DesignProblem
     K : array_like
-        Inputs × states, for `u = -Kx`.
+        Inputs × states, for `u = -Kx`. Under output feedback it may be the `L` of `K = LC`,
+        unless that has the same shape.
 
     Examples
     --------
@@ -43,11 +44,18 @@ def evaluate(problem: DesignProblem, K: ArrayLike) -> DesignResult:
     unstable
     """
     require_problem(problem)
-    K = as_matrix(K, "K", problem.n_inputs, problem.n_states)
-    result, doubts = _judge(Evidence.of(problem), K)
+    result, doubts = _judge(Evidence.of(problem), _as_gain(K, problem))
     for doubt in doubts if result.stable else ():
         warn(doubt)
     return result
+
+
+def _as_gain(given: ArrayLike, problem: DesignProblem) -> Array:
+    gain, m, n = as_array(given, "K"), problem.n_inputs, problem.n_states
+    C = problem.structure.C if problem.structure else None
+    if C is not None and gain.size == m * len(C) != m * n:
+        return read_only(as_matrix(gain, "K, taken as the L of K = LC,", m, len(C)) @ C)
+    return as_matrix(gain, "K", m, n)
 
 
 def verify(evidence: Evidence, K: Array, **fields: Any) -> DesignResult:
@@ -93,6 +101,11 @@ def _judge(evidence: Evidence, K: Array, **fields: Any) -> tuple[DesignResult, t
     return result, data.doubts
 
 
+def _slowest(result: DesignResult, digits: int) -> str:
+    time = result.system.time
+    return f"a pole of {time.measure} {time.extent(result.poles[0]) + 0:.{digits}g}"
+
+
 def _reject_faults(result: DesignResult) -> None:
     remedy = "Try another designer." if result.converged else "Allow it more steps or time."
     proposed = f"{result.designer} proposed a gain that"
@@ -103,8 +116,7 @@ def _reject_faults(result: DesignResult) -> None:
             require_stabilizable(result.problem, result.system)
             require_optimum(result.problem, result.system, None)
         raise DesignFailedError(
-            f"{proposed} does not stabilize the plant: it leaves a pole of modulus "
-            f"{abs(result.poles[0]):.9g}. {remedy}",
+            f"{proposed} does not stabilize the plant: it leaves {_slowest(result, 9)}. {remedy}",
             K=result.K,
         )
     if broken := [check for check in result.checks if not check.satisfied]:
@@ -120,14 +132,14 @@ def _caveats(result: DesignResult) -> Iterator[str]:
         )
     if not result.stable:
         yield (
-            f"The discounted cost is finite, but the loop is not stable: it has a pole of modulus "
-            f"{abs(result.poles[0]):.6g}. Unless that is meant, as for a constant reference, move "
+            f"The discounted cost is finite, but the loop is not stable: it has "
+            f"{_slowest(result, 6)}. Unless that is meant, as for a constant reference, move "
             "the discount closer to 1."
         )
     problem = result.problem
     if problem.constraints and has_drifted_to_the_edge(problem, result.system, result.K):
         yield (
-            f"The loop is barely stable, with a pole of modulus {abs(result.poles[0]):.7g}. The "
+            f"The loop is barely stable, with {_slowest(result, 7)}. The "
             "initial states do not excite that mode, so damping it earns nothing. Give an "
             "initial_covariance that is positive definite."
         )

@@ -1,0 +1,245 @@
+"""All that differs between discrete and continuous time. The methods above it serve both."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from lqrframe.numerics.blocked import inverse, symmetric_product
+from lqrframe.numerics.linalg import Array
+
+Matrices = tuple[Array, Array, Array, Array, Array]  # A, B, Q, R, N
+
+
+class Arithmetic(NamedTuple):
+    """What the solvers need beyond sums and products, so that they run in any precision."""
+
+    eye: Callable[[int], Any]
+    invert: Callable[[Any], Any]
+
+
+DOUBLES = Arithmetic(np.eye, inverse)
+
+
+class Time(ABC):
+    """A time domain: its notion of stability, its Lyapunov equation and its gradient."""
+
+    name: str
+    edge: str  # of stability, in words
+    measure: str  # what `extent` gives, in words
+    still: float  # the pole of a state that stays as it is
+    real_edge: tuple[float, ...]  # the real poles on the edge
+
+    def __reduce__(self) -> str:
+        return self.name.upper()
+
+    @abstractmethod
+    def extent(self, poles: Any) -> Any:
+        """The modulus or the real part. A pole is stable if this is below `still`."""
+
+    @abstractmethod
+    def growth(self, poles: Any) -> Any:
+        """The rate at which a mode grows, per step or per unit of time. Negative if it decays."""
+
+    @abstractmethod
+    def onto_edge(self, pole: complex) -> complex:
+        """The nearest pole that neither grows nor decays."""
+
+    @abstractmethod
+    def discounted(self, A: Array, B: Array, discount: float) -> tuple[Array, Array]:
+        """The plant that absorbs a discount."""
+
+    @abstractmethod
+    def damped(self, A: Array, B: Array, rate: float) -> tuple[Array, Array]:
+        """The plant whose every closed-loop pole has a `growth` that is lower by `rate`."""
+
+    @abstractmethod
+    def undiscounted(self, pole: complex, discount: float) -> complex:
+        """A pole of the `discounted` plant, as the user knows it."""
+
+    @abstractmethod
+    def onward(self, M: Array, loop: Array) -> Array:
+        """`M A_c` or just `M`: what follows a change of the input in a derivative."""
+
+    @abstractmethod
+    def gain_equation(self, BX: Array, system: Matrices) -> tuple[Array, Array]:
+        """`P₂₂` and `P₂₁`, given `B'X`."""
+
+    @abstractmethod
+    def cost_ahead(self, transition: Array, X: Array) -> Array:
+        """What the cost-to-go adds to `Λ` in the Q-function, given `[A B]`."""
+
+    @abstractmethod
+    def residual(self, M: Array, W: Array, X: Array) -> Array:
+        """Of the Lyapunov equation for the cost-to-go `X` of the loop `M` with stage cost `W`."""
+
+    @abstractmethod
+    def speed(self, M: Array) -> Any:
+        """The size of the residual's terms beside `X`, which sets its rounding."""
+
+    @abstractmethod
+    def as_stein(self, M: Array, arithmetic: Arithmetic = DOUBLES) -> tuple[Array, Array | None]:
+        """`S` and `V`, for which `X = S'XS + V'WV` is that equation. None is the identity."""
+
+    @abstractmethod
+    def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
+        """A discrete problem with the same Riccati solution."""
+
+    @abstractmethod
+    def riccati_by_qz(self, system: Matrices) -> Array:
+        """SciPy's solution, unchecked."""
+
+    @abstractmethod
+    def sylvester(self, left: Array, right: Array, W: Array) -> Array:
+        """The cost-to-go between the motions of two loops, the `right` one on the edge."""
+
+
+class _Discrete(Time):
+    name, edge, measure = "discrete", "unit circle", "modulus"
+    still, real_edge = 1.0, (1.0, -1.0)
+
+    def extent(self, poles: Any) -> Any:
+        return np.abs(poles)
+
+    def growth(self, poles: Any) -> Any:
+        return np.log(np.maximum(np.abs(poles), 1e-300))
+
+    def onto_edge(self, pole: complex) -> complex:
+        return pole / abs(pole) if pole else 1.0
+
+    def discounted(self, A: Array, B: Array, discount: float) -> tuple[Array, Array]:
+        return discount**0.5 * A, discount**0.5 * B
+
+    def damped(self, A: Array, B: Array, rate: float) -> tuple[Array, Array]:
+        return np.exp(-rate) * A, np.exp(-rate) * B
+
+    def undiscounted(self, pole: complex, discount: float) -> complex:
+        return complex(pole / discount**0.5)
+
+    def onward(self, M: Array, loop: Array) -> Array:
+        product: Array = M @ loop
+        return product
+
+    def gain_equation(self, BX: Array, system: Matrices) -> tuple[Array, Array]:
+        A, B, _, R, N = system
+        return R + BX @ B, N.mT + BX @ A
+
+    def cost_ahead(self, transition: Array, X: Array) -> Array:
+        ahead: Array = transition.T @ X @ transition
+        return ahead
+
+    def residual(self, M: Array, W: Array, X: Array) -> Array:
+        residual: Array = W + symmetric_product(M.mT, X @ M) - X
+        return residual
+
+    def speed(self, M: Array) -> Any:
+        return 1.0
+
+    def as_stein(self, M: Array, arithmetic: Arithmetic = DOUBLES) -> tuple[Array, Array | None]:
+        return M, None
+
+    def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
+        return system
+
+    def riccati_by_qz(self, system: Matrices) -> Array:
+        X: Array = scipy.linalg.solve_discrete_are(*system[:4], s=system[4])
+        return X
+
+    def sylvester(self, left: Array, right: Array, W: Array) -> Array:
+        back = np.linalg.inv(right)
+        X: Array = scipy.linalg.solve_sylvester(left.conj().T, -back, -W @ back)
+        return X
+
+
+class _Continuous(Time):
+    name, edge, measure = "continuous", "imaginary axis", "real part"
+    still, real_edge = 0.0, (0.0,)
+
+    def extent(self, poles: Any) -> Any:
+        return np.real(poles)
+
+    def growth(self, poles: Any) -> Any:
+        return np.real(poles)
+
+    def onto_edge(self, pole: complex) -> complex:
+        return complex(0, pole.imag)
+
+    def discounted(self, A: Array, B: Array, discount: float) -> tuple[Array, Array]:
+        return self.damped(A, B, -np.log(discount) / 2)
+
+    def damped(self, A: Array, B: Array, rate: float) -> tuple[Array, Array]:
+        return A - rate * np.eye(len(A)), B
+
+    def undiscounted(self, pole: complex, discount: float) -> complex:
+        return complex(pole - np.log(discount) / 2)
+
+    def onward(self, M: Array, loop: Array) -> Array:
+        return M
+
+    def gain_equation(self, BX: Array, system: Matrices) -> tuple[Array, Array]:
+        *_, R, N = system
+        return R, N.mT + BX
+
+    def cost_ahead(self, transition: Array, X: Array) -> Array:
+        half = np.eye(*transition.T.shape) @ X @ transition
+        ahead: Array = half + half.T
+        return ahead
+
+    def residual(self, M: Array, W: Array, X: Array) -> Array:
+        half = X @ M
+        residual: Array = W + half + half.mT
+        return residual
+
+    def speed(self, M: Array) -> Any:
+        return np.abs(np.asarray(M)).max(axis=(-2, -1))
+
+    def as_stein(self, M: Array, arithmetic: Arithmetic = DOUBLES) -> tuple[Array, Array | None]:
+        return _cayley(M, _mean_pole(np.asarray(M)), arithmetic)
+
+    def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
+        A, B, Q, R, N = system
+        # An odd factor, since an open-loop pole can be the very mirror image of the optimal ones.
+        pole = 1.17 * _mean_pole(_hamiltonian(*map(np.asarray, system)))
+        step, V = _cayley(A, pole, arithmetic)
+        pushed = V @ B
+        held = pushed * (2 * pole) ** -0.5  # x = Vξ + held u, for the discrete state ξ
+        cross = Q @ held + N
+        return step, pushed, V.mT @ Q @ V, R + held.mT @ cross + N.mT @ held, V.mT @ cross
+
+    def riccati_by_qz(self, system: Matrices) -> Array:
+        X: Array = scipy.linalg.solve_continuous_are(*system[:4], s=system[4])
+        return X
+
+    def sylvester(self, left: Array, right: Array, W: Array) -> Array:
+        X: Array = scipy.linalg.solve_sylvester(left.conj().T, right, -W)
+        return X
+
+
+def _cayley(M: Array, pole: Any, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    """The map that takes the left half-plane into the unit circle, and `-pole` to its centre."""
+    identity = arithmetic.eye(M.shape[-1])
+    resolvent = arithmetic.invert(identity * pole - M)
+    return resolvent * (2 * pole) - identity, resolvent * (2 * pole) ** 0.5
+
+
+def _mean_pole(M: Array) -> Any:
+    """The geometric mean of the poles' sizes, around which the Cayley transform decays fastest."""
+    mean = np.exp(np.linalg.slogdet(M)[1] / M.shape[-1])
+    mean = np.where(mean > 0, mean, 1.0)  # a pole at zero never decays, whatever the choice
+    return mean[..., None, None] if M.ndim > 2 else float(mean)
+
+
+def _hamiltonian(*system: Array) -> Array:
+    """Its eigenvalues are the optimal poles and their mirror images."""
+    A, B, Q, R, N = system
+    per_price = inverse(R)
+    reach, cross = B @ per_price, N @ per_price
+    drift = A - reach @ N.mT
+    return np.block([[drift, reach @ B.mT], [Q - cross @ N.mT, -drift.mT]])
+
+
+DISCRETE: Time = _Discrete()
+CONTINUOUS: Time = _Continuous()
+DOMAINS = {time.name: time for time in (DISCRETE, CONTINUOUS)}

@@ -1,0 +1,110 @@
+"""The Lyapunov equations of a closed loop, in either time domain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqrframe.numerics.blocked import symmetric_product
+from lqrframe.numerics.domain import DOUBLES, Arithmetic, Time
+from lqrframe.numerics.linalg import EPS, Array, inner, is_definite, symmetric
+from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
+
+_CERTIFIED = 1e-12  # the accuracy that Lyapunov's proof is asked for: well within nine digits
+_CERTIFY_FROM = 32  # states; below that, a correction is as cheap as the proof that none is needed
+
+
+class Lyapunov:
+    """The equations of one loop for any right side, which all share its repeated squares.
+
+    Building it raises `UnstableError` unless the loop is stable.
+    """
+
+    def __init__(self, loop: Array, time: Time, neglect: float = 1e-18) -> None:
+        step, self._root = _as_stein(loop, time)
+        self._powers = list(squares(step, neglect))
+
+    @property
+    def horizon(self) -> int:
+        """The steps that the loop takes to decay, over which rounding adds up."""
+        return 1 << len(self._powers)
+
+    def backward(self, W: Array) -> Array:
+        """The cost-to-go for the stage cost `W`."""
+        return backward_sum(self._powers, _through(self._root, W))
+
+    def forward(self, Z: Array) -> Array:
+        """The Gramian of motions that start with the covariance `Z`."""
+        return forward_sum(self._powers, Z if self._root is None else _through(self._root.T, Z))
+
+    def rough(self, neglect: float) -> "Lyapunov":
+        """The same equations, to fewer digits and for less work."""
+        fewer = object.__new__(Lyapunov)
+        powers = [M for M in self._powers if inner(M, M) > neglect]
+        vars(fewer).update(vars(self), _powers=powers)
+        return fewer
+
+
+@dataclass(frozen=True)
+class LyapunovSolution:
+    """A solution, its estimated relative error, and the residual that the estimate came from."""
+
+    X: Array
+    error: float
+    residual: float
+
+
+def solve_once(
+    M: Array, W: Array, time: Time, neglect: float = 1e-18, arithmetic: Arithmetic = DOUBLES
+) -> Array:
+    """The cost-to-go, unchecked. No square is kept, so memory stays at a few matrices."""
+    step, root = _as_stein(M, time, arithmetic)
+    return backward_sum(squares(step, neglect), _through(root, W))
+
+
+def solve_lyapunov(M: Array, W: Array, time: Time) -> LyapunovSolution:
+    """Solve in doubles and estimate the error."""
+    return improve(M, W, solve_once(M, W, time), time)
+
+
+def improve(M: Array, W: Array, X: Array, time: Time) -> LyapunovSolution:
+    """Correct an approximate solution once. The size of the correction estimates its error."""
+    residual, speed = time.residual(M, W, X), time.speed(M)
+    if len(M) >= _CERTIFY_FROM and _is_certified(W, X, residual, speed):
+        return LyapunovSolution(X, _CERTIFIED, scaled_size(residual, X) / speed)
+    step, root = _as_stein(M, time)
+    correction, horizon = _through(root, residual), 1
+    for power in squares(step, neglect=1e-4):  # a correction needs few digits
+        correction = correction + symmetric_product(power.T, correction @ power)
+        horizon *= 2
+    X = symmetric(X + correction)
+    # A residual can round to zero by luck, but rounding still adds up over the loop's memory.
+    error = max(scaled_size(correction, X), EPS * horizon / 4)
+    return LyapunovSolution(X, error, scaled_size(residual, X) / speed)
+
+
+def scaled_size(change: Array, X: Array) -> float:
+    """The largest entry of `change` beside the diagonal of `X`, which takes the units out."""
+    diagonal = np.abs(X.diagonal())
+    scale = np.sqrt(diagonal + (1e-10 * diagonal.max() + 1e-40))
+    return float(np.abs(change / scale / scale[:, None]).max())
+
+
+def _as_stein(M: Array, time: Time, arithmetic: Arithmetic = DOUBLES) -> tuple[Array, Array | None]:
+    try:
+        return time.as_stein(M, arithmetic)
+    except np.linalg.LinAlgError:  # the transform met a pole in the right half-plane
+        raise UnstableError from None
+
+
+def _through(root: Array | None, W: Array) -> Array:
+    return W if root is None else symmetric_product(root.T, W @ root)
+
+
+def _is_certified(W: Array, X: Array, residual: Array, speed: float) -> bool:
+    """Lyapunov's proof: `X ≻ 0` and `±residual ≺ ηW` make the loop stable and `X` right to `η`."""
+    scale = np.sqrt(np.abs(X.diagonal()))
+    if not scale.min() > 0:
+        return False
+    # Gershgorin's diagonal bound on the residual, and on the rounding that may hide in it.
+    bound = scale * (np.abs(residual) @ (1 / scale)) + 4 * EPS * speed * scale**2
+    return is_definite(W - np.diag(bound / _CERTIFIED)) and is_definite(X)
