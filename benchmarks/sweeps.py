@@ -33,5 +33,5 @@ if __name__ == "__main__":
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn) as one, ProcessPoolExecutor(2, spawn) as two:
         header = ["States", "Points", "Two workers", "One worker", "No pool", "Two, unlimited"]
-        rows = [on_pools(*size, one, two) for size in [(50, 200), (200, 24), (500, 4)]]
+        rows = [on_pools(*size, one, two) for size in [(50, 100), (200, 12), (500, 4)]]
     show("A sweep on a process pool", header, rows)

@@ -17,24 +17,26 @@ from lqrframe.errors import (
 )
 from lqrframe.errors.mode import Mode
 from lqrframe.errors.wording import format_number, listing
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
 from lqrframe.model.inputs import read_only
 from lqrframe.model.noise import Noise, covariances
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.closed_loop import ACCURATE
-from lqrframe.numerics.linalg import EPS, Array
-from lqrframe.synthesis.estimator import Estimator, sensor_names
+from lqrframe.numerics.linalg import EPS, Array, is_definite
+from lqrframe.synthesis.estimator import Estimator
 from lqrframe.verification.result import DesignResult
 
 
-def kalman(plant: Plant, noise: Noise) -> Estimator:
+def kalman(plant: Plant | ContinuousPlant, noise: Noise) -> Estimator:
     """Return the steady-state Kalman filter to nine digits, or an error that says why not.
 
     Parameters
     ----------
     plant : Plant or ContinuousPlant
-        Its `C` has a row for each sensor.
+        Its `C` has a row for each sensor. Of a grown plant, only the own states are estimated: a
+        controller knows its integrators and past inputs.
     noise : Noise
 
     Returns
@@ -53,23 +55,38 @@ def kalman(plant: Plant, noise: Noise) -> Estimator:
     >>> import lqrframe as lq
     >>> plant = lq.Plant([[1, 1], [0, 1]], [0, 1], C=[1, 0])
     >>> lq.kalman(plant, lq.Noise(process=1, sensor=4, G=[0, 1])).M.round(4)
-    array([[0.6392],
+    array([[0.6393],
            [0.3003]])
     """
+    plant = _own_part(plant)
     dual = dual_problem(plant, noise)
     result = _solve(dual)
     _warn_of(result)
-    M = read_only(_filter_gain(dual, result.X))
+    M = None if plant.domain == "continuous" else read_only(_filter_gain(dual, result.X))
     return Estimator(plant, noise, read_only(result.K.T.copy()), M, result.X, result.poles)
 
 
-def dual_problem(plant: Plant, noise: Noise) -> DesignProblem:
-    """The regulator problem whose gain is `L'` and whose cost-to-go is `P`."""
-    if not isinstance(plant, Plant):
+def _own_part(plant: object) -> Plant | ContinuousPlant:
+    if not isinstance(plant, Plant | ContinuousPlant):
         raise InvalidProblemError(
             f"plant must be a Plant or a ContinuousPlant, but is a {type(plant).__name__}. "
             "Convert a python-control system with from_control, or pass a design's result.model."
         )
+    if plant.growth.lags:
+        raise InvalidProblemError(
+            "The states of a plant with history are past measurements, so none needs estimating. "
+            "Leave the estimator out."
+        )
+    if plant.C is not None and plant.C[:, plant.growth.n_own :].any():
+        raise InvalidProblemError(
+            "C reads an integrator or a past input, which a controller knows already. Give C for "
+            "the plant's own states."
+        )
+    return plant.ungrown()
+
+
+def dual_problem(plant: Plant | ContinuousPlant, noise: Noise) -> DesignProblem:
+    """The regulator problem whose gain is `L'` and whose cost-to-go is `P`."""
     if not isinstance(noise, Noise):
         raise InvalidProblemError(
             f"noise must be a Noise(process, sensor), but is a {type(noise).__name__}."
@@ -79,9 +96,12 @@ def dual_problem(plant: Plant, noise: Noise) -> DesignProblem:
             "The plant has no C. Say what is measured with plant.replace(C=...), a row per sensor."
         )
     W, V, cross = covariances(noise, plant.n_states, len(plant.C))
-    transposed = type(plant)(
-        plant.A.T, plant.C.T, states=plant.state_names, inputs=sensor_names(plant)
-    )
+    if plant.domain == "continuous" and not is_definite(V):
+        raise InvalidProblemError(
+            "sensor must be positive definite in continuous time, where an exact sensor calls for "
+            "an infinite gain. Give each sensor some noise, or sample the plant."
+        )
+    transposed = type(plant)(plant.A.T, plant.C.T, states=plant.state_names)
     # The noise has been checked in its own terms; the cost is not to refuse the rounding of GWG'.
     return DesignProblem(transposed, Cost(W, V, cross, allow_indefinite=True))
 
