@@ -1,6 +1,14 @@
+import os
+import signal
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from helpers import OtherUnits, distance, problem, random_problem, seeds, simulated_energies
 from hypothesis import given, settings
 
@@ -106,7 +114,7 @@ def test_a_solvers_failure_is_an_error_of_ours(kind, monkeypatch):
     def fail(*_, **__):
         raise cp.SolverError("failed")
 
-    monkeypatch.setattr(cp.Problem, "solve", fail)
+    monkeypatch.setattr(SolvingChain, "solve_via_data", fail)
     with pytest.raises(lq.DesignFailedError, match="solver_error"):
         kind().design(lq.examples.double_integrator())
 
@@ -124,3 +132,53 @@ def test_a_large_problem_is_refused_with_the_designer_to_use():
     with pytest.raises(lq.UnsupportedProblemError, match=r"max_size is 50\)\. Use LagrangianARE"):
         lq.solve(large.replace(constraints=lq.EnergyConstraint(inputs=9)), "ConstrainedSDP")
     assert lq.SDP(max_size=60).objection(large) is None
+
+
+def test_the_multipliers_are_prices_under_the_input_bound_too():
+    limits = lq.EnergyConstraint(inputs=1.3, input_to_state=1)
+    slack = lq.solve(published(1).replace(constraints=limits), "ConstrainedSDP").checks[0]
+    assert (slack.slack > 0.01, slack.multiplier) == (True, 0)
+    stated = random_problem(0, radius=0.9)
+    free = lq.solve(stated)
+    rho, limit = 0.3 * np.linalg.norm(free.K, 2) ** 2, 0.4 * free.S[4, 4]
+    stated = stated.replace(constraints=lq.EnergyConstraint(None, [limit, np.inf], rho))
+    program, newton = lq.solve(stated, "ConstrainedSDP"), lq.solve(stated)
+    assert all(check.slack < 1e-4 * check.bound for check in program.checks)
+    assert program.multipliers == pytest.approx(newton.multipliers, rel=1e-2)
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_running_out_of_time_is_called_that(kind, solver):
+    stated = random_problem(3, n=8, m=1, radius=1.5)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            kind(solver=solver).design(stated, time_limit=0)
+            said = str(caught[0].message)
+        except lq.DesignFailedError as error:
+            said = str(error)
+    assert "Time ran out" in said or "more steps or time" in said
+    assert "another solver" not in said
+    assert all(each.category is lq.LQRWarning for each in caught)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send itself Ctrl-C")
+def test_ctrl_c_stops_scs(monkeypatch):
+    def interrupted(*arguments, **options):
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        return solve(*arguments, **options)
+
+    solve, endless = SolvingChain.solve_via_data, {"eps_abs": 0, "eps_rel": 0, "max_iters": 10**7}
+    monkeypatch.setattr(SolvingChain, "solve_via_data", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        lq.SDP(solver="SCS", solver_options=endless).design(random_problem(0), time_limit=20)
+
+
+def test_threads_share_nothing():
+    problems = [published(rho) for rho in np.linspace(1.8, 3, 8)]
+    alone, filters = lq.solve(problems[0], "ConstrainedSDP"), list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lq.ConstrainedSDP().design, problems))
+    assert np.array_equal(results[0].K, alone.K)
+    assert warnings.filters == filters

@@ -9,22 +9,22 @@ import numpy as np
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
 from lqrframe.identification.evidence import Evidence
-from lqrframe.model.constraint import FEASIBLE
+from lqrframe.model.constraint import FEASIBLE, TOLERANCE
 from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.inputs import as_count, as_positive
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.dual import maximize_dual
-from lqrframe.numerics.linalg import Array, inner
+from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.riccati import NoSolutionError
-from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, energies
-from lqrframe.toolkit.lmi import MISMATCH, Coordinates, Primal
+from lqrframe.toolkit.lmi import Coordinates, Primal, is_mismatch
 from lqrframe.toolkit.reference import Reference, definite_covariance, energy_limits
 from lqrframe.toolkit.semidefinite import MAX_SIZE, SemidefiniteDesigner
 from lqrframe.verification.diagnosis import explain_conflict
 
+_BINDING = 0.999  # of a limit; below this the slack is more than a rough solver's error
 _REPAIRS = 5  # one or two tightenings do, unless the solver is at its own tolerance
 _REPAIRABLE = 0.01  # a limit missed by more than this share is no matter of tolerance
 _SLACK_USED = 1e-5  # ρ missed by more than this share was bought, and not lost to tolerance
@@ -91,20 +91,15 @@ class _Program:
         """Make the ρ inequality exact at this `G`."""
         self.centre.value = self.coordinates.T_inverse.T @ np.linalg.inv(G)
 
-    def examine(self, status: str) -> _Round:
+    def examine(self, K: Array, cost: float, status: str) -> _Round:
         """Judge the solver's values by the closed loop that their gain gives."""
-        K, multipliers = self.primal.gain(), np.zeros(len(self.limits))
-        try:
-            Sigma = gramian(self.system, K, self.problem.Z)
-            cost, used = inner(self.system.stage_cost(K), Sigma), energies(K, Sigma)
-        except UnstableError:
-            raise DesignFailedError(
-                f"The solver said {status!r}, but its gain does not stabilize the plant. "
-                "Try StructuredNewton, or another solver."
-            ) from None
+        used = energies(K, gramian(self.system, K, self.problem.Z)) / self.limits
+        multipliers = np.zeros(len(self.limits))
         for i, limit in zip(self.limited, self.energy, strict=True):
-            multipliers[i] = float(limit.dual_value) * self.coordinates.cost / self.limits[i]
-        ratios = np.append((used / self.limits)[self.limited], np.linalg.norm(K, 2) ** 2 / self.rho)
+            # Under ρ, `S` may only bound the energy, and be at a limit that the gain is not at.
+            if used[i] > _BINDING:
+                multipliers[i] = float(limit.dual_value) * self.coordinates.cost / self.limits[i]
+        ratios = np.append(used[self.limited], np.linalg.norm(K, 2) ** 2 / self.rho)
         details = {"solver_status": status, **self.primal.details()}
         return _Round(K, self.primal.G.value, cost, ratios, multipliers, details)
 
@@ -127,7 +122,8 @@ class ConstrainedSDP(SemidefiniteDesigner):
     Adds ``Sᵢᵢ ≤ γᵢ`` to `SDP`, which loses nothing, and for ``K'K ⪯ ρI`` the inequality
     ``[[ρI, Y], [Y', GW' + WG' - WW']] ⪰ 0``. That is sufficient for any `W` and exact at ``W = G``,
     so the program is solved again with ``W ← G`` until the cost settles at a local minimum.
-    `details` is as for `SDP`.
+    `details` is as for `SDP`, and so is what `time_limit` can interrupt. The multipliers are those
+    of the last program.
 
     Parameters
     ----------
@@ -172,30 +168,38 @@ class ConstrainedSDP(SemidefiniteDesigner):
         program, converged = _Program(problem, evidence.system, reference), True
         if program.rho < np.inf and not self.refine:
             program.centre.value = program.coordinates.T
-            first = best = self._solve(program, program.with_bound, monitor)
+            best = self._round(program, program.with_bound, monitor)
         else:
-            first = best = self._solve(program, program.without_bound, monitor)
-            if first.ratios[-1] > FEASIBLE:
-                best, converged = self._recentre(program, first, monitor)
+            best = self._round(program, program.without_bound, monitor)
+            if best.ratios[-1] > FEASIBLE:
+                best, converged = self._recentre(program, best, monitor)
+        if best.ratios.max() > 1 + TOLERANCE:
+            raise self._failure(
+                f"No gain was found that meets the limits: the last is at {best.ratios.max():.7g} "
+                "times one of them. That proves nothing, since a solver can be inaccurate and the "
+                "inequality for input_to_state is only sufficient. Try StructuredNewton.",
+                monitor,
+                best.K,
+            )
         # The program's objective bounds its gain's cost, unless the solver was not accurate.
-        overrun = best.cost - best.details["objective"]
+        objective = best.details["objective"]
+        overrun = best.cost > objective and is_mismatch(best.cost, objective, reference.cost)
         return Proposal(
             best.K,
-            multipliers=first.multipliers,
-            converged=converged
-            and overrun <= MISMATCH * max(abs(best.cost), reference.cost)
-            and best.details["solver_status"] != "user_limit",
+            multipliers=best.multipliers,
+            converged=converged and not overrun and best.details["solver_status"] != "user_limit",
             details=best.details,
         )
 
-    def _solve(self, program: _Program, variant: Any, monitor: Monitor) -> _Round:
+    def _round(self, program: _Program, variant: Any, monitor: Monitor) -> _Round:
         """Solve one variant. Limits missed by solver tolerance are tightened, and it is redone."""
         for _ in range(_REPAIRS):
-            status = self._run(variant, monitor)
-            self._require_solution(
-                variant, status, "StructuredNewton" if self.refine else "refine=True"
+            status = self._solve(
+                variant, monitor, "StructuredNewton" if self.refine else "refine=True"
             )
-            found = program.examine(status)
+            K = program.primal.gain()
+            cost = self._true_cost(program.system, program.problem.Z, K, status, monitor)
+            found = program.examine(K, cost, status)
             monitor.record(found.cost, largest_ratio=float(found.ratios.max()))
             missed = np.where(found.ratios > FEASIBLE, found.ratios - 1, 0)
             if variant is program.without_bound or (missed[-1] > _SLACK_USED and self.refine):
@@ -213,7 +217,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
                 break
             program.centre_on(last.G)
             try:
-                found = self._solve(program, program.with_slack, monitor)
+                found = self._round(program, program.with_slack, monitor)
             except DesignFailedError:
                 break
             if found.feasible and (best is None or found.cost < best.cost):
@@ -227,10 +231,4 @@ class ConstrainedSDP(SemidefiniteDesigner):
             if found.ratios[-1] > FEASIBLE:
                 program.price.value *= 2
             last = found
-        if best is None:
-            raise DesignFailedError(
-                f"No gain was found that meets the limits: the last is at {last.ratios.max():.7g} "
-                "times one of them. The program is only a sufficient condition, so one may still "
-                "exist. Try StructuredNewton, or relax input_to_state."
-            )
-        return best, False
+        return best or last, False

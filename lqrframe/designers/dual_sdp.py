@@ -6,7 +6,7 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.lmi import Coordinates, confirms
+from lqrframe.toolkit.lmi import Coordinates, is_mismatch
 from lqrframe.toolkit.reference import Reference, definite_covariance
 from lqrframe.toolkit.semidefinite import SemidefiniteDesigner
 
@@ -50,15 +50,15 @@ class DualSDP(SemidefiniteDesigner):
                 cp.bmat([[bellman, coupling], [coupling.T, P[n:, n:]]]) >> 0,
             ],
         )
-        status = self._run(program, monitor)
-        self._require_solution(program, status, "ARE")
+        status = self._solve(program, monitor, alternative="ARE")
 
         K = coordinates.users_gain(np.linalg.solve(*coordinates.system.gain_equation(W.value)))
         objective, back = float(program.value) * coordinates.cost, np.linalg.inv(coordinates.joint)
         monitor.record(objective)
+        cost = self._true_cost(system, Z, K, status, monitor)
         return Proposal(
             K,
-            converged=confirms(system, Z, K, objective, reference.cost),
+            converged=not is_mismatch(cost, objective, reference.cost),
             details={
                 "solver_status": status,
                 "objective": objective,

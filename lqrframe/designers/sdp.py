@@ -4,7 +4,7 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.identification.evidence import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.lmi import Coordinates, Primal, confirms
+from lqrframe.toolkit.lmi import Coordinates, Primal, is_mismatch
 from lqrframe.toolkit.reference import Reference, definite_covariance
 from lqrframe.toolkit.semidefinite import SemidefiniteDesigner
 
@@ -26,6 +26,13 @@ class SDP(SemidefiniteDesigner):
     max_size : int, default 50
         Refuse a problem with more states and inputs than this.
 
+    Notes
+    -----
+    `time_limit` reaches Clarabel and SCS, which look at it between their steps. Setting up the
+    program and a single step cannot be cut short, and at 40 states they take seconds. Ctrl-C takes
+    effect when Clarabel has finished a program. It stops SCS within a few steps, but SCS drops one
+    that comes while it sets up: press it again.
+
     Examples
     --------
     >>> import lqrframe as lq
@@ -42,12 +49,12 @@ class SDP(SemidefiniteDesigner):
         Z = definite_covariance(system, problem.Z)
         primal = Primal(Coordinates.of(system, Z, reference))
         program = cp.Problem(cp.Minimize(primal.cost), [primal.inequality])
-        status = self._run(program, monitor)
-        self._require_solution(program, status, "ARE")
+        status = self._solve(program, monitor, alternative="ARE")
         K, details = primal.gain(), primal.details()
         monitor.record(details["objective"])
+        cost = self._true_cost(system, Z, K, status, monitor)
         return Proposal(
             K,
-            converged=confirms(system, Z, K, details["objective"], reference.cost),
+            converged=not is_mismatch(cost, details["objective"], reference.cost),
             details={"solver_status": status, **details},
         )

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lqrframe.numerics.closed_loop import cost_to_go
-from lqrframe.numerics.linalg import Array, inner, symmetric, unit_diagonal
-from lqrframe.numerics.stein import UnstableError
+from lqrframe.numerics.linalg import Array, symmetric, unit_diagonal
 from lqrframe.numerics.system import System
 from lqrframe.toolkit.reference import Reference
 
-MISMATCH = 1e-4  # the share by which a gain's true cost may differ from the program's objective
+_MISMATCH = 1e-4  # of the cost; a solver that has converged is a hundred times nearer
 
 
 @dataclass(frozen=True)
@@ -100,10 +98,6 @@ class Primal:
         }
 
 
-def confirms(system: System, Z: Array, K: Array, objective: float, unit: float) -> bool:
-    """Whether the gain really costs what the program says, whatever the solver's status."""
-    try:
-        cost = inner(Z, cost_to_go(system, K).X)
-    except UnstableError:
-        return False
-    return abs(cost - objective) <= MISMATCH * max(abs(cost), unit)
+def is_mismatch(cost: float, objective: float, unit: float) -> bool:
+    """Whether a gain's true cost is not what its program says. `unit` is a typical cost."""
+    return not abs(cost - objective) <= _MISMATCH * max(abs(cost), unit)
