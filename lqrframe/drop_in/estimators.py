@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lqrframe.drop_in.arguments import as_plant, starts_with_system
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.inputs import as_matrix, as_square, expand_weight
-from lqrframe.model.interop import read_timed_system
-from lqrframe.model.matrices import Model
 from lqrframe.model.noise import Noise, as_covariance
 from lqrframe.model.plant import Plant
 from lqrframe.numerics.linalg import Array
@@ -48,8 +47,6 @@ def dlqe(
            [0.3003]])
     """
     plant, covariances = _read("dlqe", Plant, args, NN)
-    if plant.domain == "continuous":
-        raise InvalidProblemError("sys is continuous. Call lqe, or sample it first.")
     return _estimate(plant, *covariances)
 
 
@@ -77,7 +74,7 @@ def _read(
     name: str, kind: type[Plant | ContinuousPlant], args: tuple[Any, ...], NN: ArrayLike | None
 ) -> tuple[Plant | ContinuousPlant, tuple[Any, Any, Any]]:
     """The plant, whose `B` is `G`, and the three covariances."""
-    has_system = bool(args) and (isinstance(args[0], Model) or hasattr(args[0], "ninputs"))
+    has_system = starts_with_system(args)
     given = args[1:] if has_system else args[3:]
     if len(given) not in (2, 3) or (len(given) == 3 and NN is not None):
         raise InvalidProblemError(
@@ -85,24 +82,17 @@ def _read(
             f"arguments{' and NN' * (NN is not None)}."
         )
     if has_system:
-        plant = _plant_of(args[0])
+        plant = _plant_of(args[0], discrete_only=kind is Plant)
     else:
         A = as_square(args[0], "A")
         plant = kind(A, as_matrix(args[1], "G", rows=len(A)), args[2])
     return plant, (given[0], given[1], given[2] if len(given) == 3 else NN)
 
 
-def _plant_of(sys: Any) -> Plant | ContinuousPlant:
-    if isinstance(sys, Plant | ContinuousPlant):
-        return sys.ungrown()
-    if not hasattr(sys, "C"):
-        raise InvalidProblemError(
-            f"sys is a {type(sys).__name__}, which has no states to estimate. Choose them with "
-            "control.ss, or linearize it."
-        )
-    arguments, dt = read_timed_system(sys)
-    # A feedthrough is known, so it changes nothing about the gain.
-    return (Plant if dt else ContinuousPlant)(**{**arguments, "C": sys.C})
+def _plant_of(sys: Any, discrete_only: bool) -> Plant | ContinuousPlant:
+    plant = as_plant(sys, discrete_only=discrete_only).ungrown()
+    # A plant drops the C of a system with a feedthrough, which is known and changes no gain.
+    return plant if plant.C is not None else plant.replace(C=getattr(sys, "C", None))
 
 
 def _estimate(

@@ -1,21 +1,24 @@
 """A second opinion from python-control."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import format_gap
-from lqrframe.numerics.linalg import Array, inner, relative, spectral_radius
-from lqrframe.numerics.system import System
-from lqrframe.verification.report import Report
-from lqrframe.verification.result import DesignResult, as_result
+from lqrframe.numerics.domain import DISCRETE
+from lqrframe.numerics.linalg import Array, inner, relative
+from lqrframe.numerics.system import System, Units
+from lqrframe.synthesis.estimator import Estimator
+from lqrframe.synthesis.kalman import as_regulator
+from lqrframe.verification.report import Report, Reported
+from lqrframe.verification.result import DesignResult
 
 _AGREE = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
-class CrossCheck:
+class CrossCheck(Reported):
     """What `cross_check` returns. Print it for a report.
 
     Attributes
@@ -31,6 +34,8 @@ class CrossCheck:
     cost, control_cost : float
     residual, control_residual : float
         Of the Riccati equation, relative.
+    of_estimator : bool
+        If so, the gain is `L`, the cost-to-go is `P`, and the cost is its trace.
     """
 
     agrees: bool
@@ -42,34 +47,31 @@ class CrossCheck:
     gain_difference: float = np.nan
     cost_to_go_difference: float = np.nan
     pole_difference: float = np.nan
+    of_estimator: bool = False
 
     @property
     def _report(self) -> Report:
+        cost, X = ("trace of P", "covariance") if self.of_estimator else ("cost", "cost-to-go")
         sides = [
             ["", "lqrframe", "python-control"],
-            ["cost", f"{self.cost:.10g}", f"{self.control_cost:.10g}"],
+            [cost, f"{self.cost:.10g}", f"{self.control_cost:.10g}"],
             ["Riccati residual", f"{self.residual:.1e}", f"{self.control_residual:.1e}"],
         ]
         differences = [
             ["", "difference"],
             ["gain (relative)", f"{self.gain_difference:.1e}"],
-            ["cost-to-go (relative)", f"{self.cost_to_go_difference:.1e}"],
+            [f"{X} (relative)", f"{self.cost_to_go_difference:.1e}"],
             ["poles", f"{self.pole_difference:.1e}"],
         ]
         return Report(f"Cross-check: {self.verdict}", [sides, differences])
 
-    def __repr__(self) -> str:
-        return self._report.text()
 
-    def _repr_html_(self) -> str:
-        return self._report.html()
-
-
-def cross_check(result: DesignResult) -> CrossCheck:
-    """Solve the same problem without constraints by `control.dlqr`, and compare.
+def cross_check(result: DesignResult | Estimator) -> CrossCheck:
+    """Solve the same problem without constraints by `control.dlqr` or `control.lqr`, and compare.
 
     The discount and the cross term are included. Without a model, python-control is given the
-    plant as the data show it.
+    plant as the data show it. For an estimator it is given the transposed problem, as its own
+    `dlqe` and `lqe` take no cross-covariance.
 
     Returns
     -------
@@ -82,23 +84,26 @@ def cross_check(result: DesignResult) -> CrossCheck:
     >>> lq.cross_check(lq.solve(lq.examples.cart_pole())).agrees
     True
     """
-    import control
-    from scipy.optimize import linear_sum_assignment
+    if isinstance(result, Estimator):
+        return replace(_check(as_regulator(result)), of_estimator=True)
+    if not isinstance(result, DesignResult):
+        raise InvalidProblemError(
+            f"result must be a DesignResult or an Estimator, but is {type(result).__name__}."
+        )
+    return _check(result)
 
-    result = as_result(result)
+
+def _check(result: DesignResult) -> CrossCheck:
     system, residual = result.system, _residual(result.system, result.X)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # its doubts show up in the residual
-            K, X, _ = control.dlqr(system.A, system.B, system.Q, system.R, system.N, method="scipy")
-        A, B = result.model.A, result.model.B
-        distances = np.abs(np.linalg.eigvals(A - B @ K)[:, None] - result.poles)
-    except (ValueError, np.linalg.LinAlgError) as error:
+        K, X = _by_control(system)
+        poles = _pole_difference(result, K)
+    except (ValueError, np.linalg.LinAlgError, RuntimeWarning) as error:
         return CrossCheck(False, f"python-control has no answer ({error})", result.cost, residual)
     their_cost, their_residual = inner(result.problem.Z, X), _residual(system, X)
     gain, cost_to_go = relative(result.K - K, K), relative(result.X - X, X)
 
-    if spectral_radius(system.loop(K)) >= 1:
+    if system.growth(K) >= 0:
         agrees, verdict = False, "python-control's gain does not stabilize the plant."
     elif result.problem.constraints and result.cost >= their_cost - _AGREE * abs(their_cost):
         excess = format_gap(max(result.cost - their_cost, 0) / (abs(their_cost) or 1))
@@ -111,10 +116,32 @@ def cross_check(result: DesignResult) -> CrossCheck:
             f"the two differ by {max(gain, cost_to_go):.1e}; {better} has the smaller residual."
         )
         agrees = False
-    poles = float(distances[linear_sum_assignment(distances)].max())
     return CrossCheck(
         agrees, verdict, result.cost, residual, their_cost, their_residual, gain, cost_to_go, poles
     )
+
+
+def _by_control(system: System) -> tuple[Array, Array]:
+    import control
+
+    # SciPy warns of a matrix that is merely in mixed units, and no filter on warnings is
+    # thread-safe. So the inputs are rescaled, by powers of two.
+    units = Units(np.ones(len(system.A)), system.units.u)
+    solver = control.dlqr if system.time is DISCRETE else control.lqr
+    with np.errstate(all="ignore"):
+        K, X, _ = solver(*units.system_in(system).matrices, method="scipy")
+        return units.gain_out(K), X
+
+
+def _pole_difference(result: DesignResult, K: Array) -> float:
+    from scipy.optimize import linear_sum_assignment
+
+    distances = np.abs(
+        np.linalg.eigvals(result.model.A - result.model.B @ K)[:, None] - result.poles
+    )
+    if not np.isfinite(distances).all():
+        return np.inf
+    return float(distances[linear_sum_assignment(distances)].max())
 
 
 def _residual(system: System, X: Array) -> float:
@@ -124,4 +151,5 @@ def _residual(system: System, X: Array) -> float:
         K = np.linalg.solve(*system.gain_equation(X))
     except np.linalg.LinAlgError:
         return np.inf
-    return relative(system.stage_cost(K) + system.loop(K).T @ X @ system.loop(K) - X, X)
+    loop, time = system.loop(K), system.time
+    return relative(time.residual(loop, system.stage_cost(K), X), time.speed(loop) * X)

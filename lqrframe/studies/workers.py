@@ -42,7 +42,7 @@ def _this_process() -> tuple[str, int]:
 
 
 class _Blas:
-    """This process's BLAS libraries, of which several designs may be making use at once."""
+    """The BLAS libraries of a process, in which several designs may be running at once."""
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0

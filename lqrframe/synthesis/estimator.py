@@ -1,19 +1,19 @@
 """A Kalman filter's gains, with what they were designed for."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from lqrframe.model.inputs import read_only
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.noise import Noise
 from lqrframe.model.plant import Plant
 from lqrframe.numerics.linalg import Array
-from lqrframe.verification.report import Report
+from lqrframe.synthesis.outcome import Outcome
+from lqrframe.verification.report import Report, matrix_table, pole_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimator:
+class Estimator(Outcome):
     """What `kalman` returns. Print it for a report.
 
     With the innovation `e = y - Cx̂`, the best estimate of the present state is `x̂ + Me`, and the
@@ -40,25 +40,21 @@ class Estimator:
     (array([[1.5]]), array([[0.75]]), array([[3.]]))
     """
 
-    plant: Plant
+    plant: Plant | ContinuousPlant
     noise: Noise
     L: Array
     M: Array | None
     P: Array
     poles: Array
 
-    def __repr__(self) -> str:
-        return Report("Kalman filter").text()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        locked = {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in state.items()}
-        vars(self).update(locked)
-
-
-def sensor_names(plant: Plant) -> list[str]:
-    """``y[i]`` for each row of `C`, with primes where a state has that name."""
-    assert plant.C is not None
-    names = [f"y[{i}]" for i in range(len(plant.C))]
-    while not set(names).isdisjoint(plant.state_names):
-        names = [name + "'" for name in names]
-    return names
+    @property
+    def _report(self) -> Report:
+        states, sensors = self.plant.state_names, [f"y[{i}]" for i in range(self.L.shape[1])]
+        spread = np.sqrt(np.abs(self.P.diagonal()))[:, None]
+        tables = [
+            [(), *pole_rows(self.poles, self.plant.domain, stable=True)],
+            matrix_table("L" if self.M is None else "L (predictor)", states, sensors, self.L),
+            *([] if self.M is None else [matrix_table("M (filter)", states, sensors, self.M)]),
+            matrix_table("error of", states, ["standard deviation"], spread),
+        ]
+        return Report("Kalman filter", tables)

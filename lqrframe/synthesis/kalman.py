@@ -1,7 +1,5 @@
 """The steady-state Kalman filter, as the regulator of the transposed plant."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from lqrframe.designers.are import ARE
@@ -15,11 +13,10 @@ from lqrframe.errors import (
     collected_warnings,
     warn,
 )
-from lqrframe.errors.mode import Mode
-from lqrframe.errors.wording import format_number, listing
+from lqrframe.errors.mode import describe_modes, states_of
+from lqrframe.identification.evidence import Evidence
 from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
-from lqrframe.model.inputs import read_only
 from lqrframe.model.noise import Noise, covariances
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
@@ -59,11 +56,17 @@ def kalman(plant: Plant | ContinuousPlant, noise: Noise) -> Estimator:
            [0.3003]])
     """
     plant = _own_part(plant)
-    dual = dual_problem(plant, noise)
+    dual = _dual_problem(plant, noise)
     result = _solve(dual)
     _warn_of(result)
-    M = None if plant.domain == "continuous" else read_only(_filter_gain(dual, result.X))
-    return Estimator(plant, noise, read_only(result.K.T.copy()), M, result.X, result.poles)
+    M = None if plant.domain == "continuous" else _filter_gain(dual, result.X)
+    return Estimator(plant, noise, result.K.T.copy(), M, result.X, result.poles)
+
+
+def as_regulator(estimator: Estimator) -> DesignResult:
+    """An estimator as the result of its dual problem."""
+    dual = _dual_problem(estimator.plant, estimator.noise)
+    return DesignResult(dual, Evidence(dual).system, estimator.L.T, estimator.P)
 
 
 def _own_part(plant: object) -> Plant | ContinuousPlant:
@@ -85,7 +88,7 @@ def _own_part(plant: object) -> Plant | ContinuousPlant:
     return plant.ungrown()
 
 
-def dual_problem(plant: Plant | ContinuousPlant, noise: Noise) -> DesignProblem:
+def _dual_problem(plant: Plant | ContinuousPlant, noise: Noise) -> DesignProblem:
     """The regulator problem whose gain is `L'` and whose cost-to-go is `P`."""
     if not isinstance(noise, Noise):
         raise InvalidProblemError(
@@ -96,7 +99,7 @@ def dual_problem(plant: Plant | ContinuousPlant, noise: Noise) -> DesignProblem:
             "The plant has no C. Say what is measured with plant.replace(C=...), a row per sensor."
         )
     W, V, cross = covariances(noise, plant.n_states, len(plant.C))
-    if plant.domain == "continuous" and not is_definite(V):
+    if plant.domain == "continuous" and not is_definite(V, margin=2 * EPS):
         raise InvalidProblemError(
             "sensor must be positive definite in continuous time, where an exact sensor calls for "
             "an infinite gain. Give each sensor some noise, or sample the plant."
@@ -118,17 +121,17 @@ def _solve(dual: DesignProblem) -> DesignResult:
 def _reworded(error: LQRError) -> LQRError:
     if isinstance(error, NotStabilizableError):
         return NotDetectableError(
-            f"No sensor sees {_described(error.modes)}. What neither decays by itself nor is seen "
-            f"cannot be estimated: add a sensor for {_states(error.modes)}, or leave that part "
+            f"No sensor sees {describe_modes(error.modes)}. What neither decays by itself nor is seen "
+            f"cannot be estimated: add a sensor for {states_of(error.modes)}, or leave that part "
             "out of the model.",
             modes=error.modes,
         )
     if isinstance(error, NoOptimumError) and error.modes:
         return NoOptimumError(
-            f"No process noise drives {_described(error.modes)}. On the edge of stability, such a "
+            f"No process noise drives {describe_modes(error.modes)}. On the edge of stability, such a "
             "mode is known better with each measurement, so its best gain falls to zero and no "
             f"steady filter would correct it. Put a little process noise on "
-            f"{_states(error.modes)}.",
+            f"{states_of(error.modes)}.",
             modes=error.modes,
         )
     if isinstance(error, InvalidProblemError):
@@ -147,15 +150,15 @@ def _warn_of(result: DesignResult) -> None:
     modes = result.details.get("noisy_modes", ())
     if unseen := [mode for mode in modes if mode.reason == "unreachable"]:
         warn(
-            f"The sensors see {_described(unseen)}, only through entries as small as rounding "
-            f"noise, so the gain rests on those entries. Add a sensor for {_states(unseen)}, or "
+            f"The sensors see {describe_modes(unseen)}, only through entries as small as rounding "
+            f"noise, so the gain rests on those entries. Add a sensor for {states_of(unseen)}, or "
             "leave that part out of the model."
         )
     if undriven := [mode for mode in modes if mode.reason == "unweighted"]:
         warn(
-            f"Process noise drives {_described(undriven)}, only through entries as small as "
+            f"Process noise drives {describe_modes(undriven)}, only through entries as small as "
             f"rounding, so the filter hardly corrects it. Put a little process noise on "
-            f"{_states(undriven)}."
+            f"{states_of(undriven)}."
         )
     if not modes and (error := result.details["error_estimate"]) > ACCURATE:
         warn(
@@ -163,20 +166,6 @@ def _warn_of(result: DesignResult) -> None:
             "large for extended precision, or so sensitive that rounding the gain matters. A "
             "reduced model, or noises closer in size, would be more accurate."
         )
-
-
-def _described(modes: Iterable[Mode]) -> str:
-    # A conjugate pair is worded as one.
-    words = dict.fromkeys(
-        f"the mode with eigenvalue {format_number(mode.eigenvalue)}, made up of "
-        f"{listing(mode.states)}"
-        for mode in modes
-    )
-    return listing(words, most=4)
-
-
-def _states(modes: Iterable[Mode]) -> str:
-    return listing(dict.fromkeys(state for mode in modes for state in mode.states))
 
 
 def _filter_gain(dual: DesignProblem, P: Array) -> Array:
