@@ -1,5 +1,6 @@
 """A Kalman filter's gains, with what they were designed for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +52,7 @@ class Estimator(Outcome):
     def _report(self) -> Report:
         states, sensors = self.plant.state_names, [f"y[{i}]" for i in range(self.L.shape[1])]
         spread = np.sqrt(np.abs(self.P.diagonal()))[:, None]
-        tables = [
+        tables: list[Sequence[Sequence[str]]] = [
             [(), *pole_rows(self.poles, self.plant.domain, stable=True)],
             matrix_table("L" if self.M is None else "L (predictor)", states, sensors, self.L),
             *([] if self.M is None else [matrix_table("M (filter)", states, sensors, self.M)]),

@@ -111,10 +111,10 @@ def _each(given: Any, name: str, kind: type[Kind]) -> list[Kind]:
         raise InvalidProblemError(f"{name} is an empty list. Give one for each step.")
     for k, item in enumerate(items):
         if not isinstance(item, kind):
-            found = type(item).__name__
+            where, found = "it" if item is given else f"{name}[{k}]", type(item).__name__
             raise InvalidProblemError(
-                f"{name} must be a {kind.__name__} or a list of them, but "
-                f"{'is' if item is given else f'{name}[{k}] is'} a {found}.{_WAYS_ON.get(found, '')}"
+                f"{name} must be a {kind.__name__} or a list of them, but {where} is a {found}."
+                + _WAYS_ON.get(found, "")
             )
     return items
 

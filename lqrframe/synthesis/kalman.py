@@ -121,16 +121,16 @@ def _solve(dual: DesignProblem) -> DesignResult:
 def _reworded(error: LQRError) -> LQRError:
     if isinstance(error, NotStabilizableError):
         return NotDetectableError(
-            f"No sensor sees {describe_modes(error.modes)}. What neither decays by itself nor is seen "
-            f"cannot be estimated: add a sensor for {states_of(error.modes)}, or leave that part "
-            "out of the model.",
+            f"No sensor sees {describe_modes(error.modes)}. What is unseen and does not decay by "
+            f"itself cannot be estimated: add a sensor for {states_of(error.modes)}, or leave that "
+            "part out of the model.",
             modes=error.modes,
         )
     if isinstance(error, NoOptimumError) and error.modes:
         return NoOptimumError(
-            f"No process noise drives {describe_modes(error.modes)}. On the edge of stability, such a "
-            "mode is known better with each measurement, so its best gain falls to zero and no "
-            f"steady filter would correct it. Put a little process noise on "
+            f"No process noise drives {describe_modes(error.modes)}. On the edge of stability, "
+            "such a mode is known better with each measurement, so its best gain falls to zero and "
+            "no steady filter would correct it. Put a little process noise on "
             f"{states_of(error.modes)}.",
             modes=error.modes,
         )

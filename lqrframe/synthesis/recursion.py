@@ -42,8 +42,7 @@ def _root(weights: Array) -> Array | None:
     if (values < -noise).any() or unscaled.any():
         return None
     rows = np.sqrt(np.where(values > noise, values, 0))[..., None] * vectors.mT
-    root: Array = np.linalg.qr(rows * (scale * weights.any(axis=-1))[..., None, :], mode="r")
-    return root
+    return np.asarray(np.linalg.qr(rows * (scale * weights.any(axis=-1))[..., None, :], mode="r"))
 
 
 def _rooted_steps(
@@ -52,13 +51,14 @@ def _rooted_steps(
     """Fill in a block of `K` and `X` from the root `S` at its end. Returns that at its start."""
     F, roots = stages.during(block, stages.transitions), stages.during(block, roots)
     m, (size, width) = stages.n_inputs, F.shape[1:]
-    factors, rows = np.empty(roots.shape), np.empty((size + width, width), order="F")
+    # Under a block of zeros, Householder's QR is Gram-Schmidt: no row serves as a pivot, so a huge
+    # one, as of a mode that grows out of reach, does not spill its rounding into the others.
+    factors, rows = np.empty(roots.shape), np.zeros((2 * width + size, width), order="F")
     # |[SF; √Λ] v|² is the cost from here on. In its triangular form, u can zero the first m rows.
     for i in reversed(range(len(block))):
-        rows[:size], rows[size:] = dtrmm(1.0, S, F[i]), roots[i]
-        factors[i] = dgeqrf(rows, overwrite_a=True)[0][:width]
-        S = factors[i, m:, m:]  # dtrmm does not read what dgeqrf leaves below the diagonal
-    factors = np.triu(factors)
+        rows[width:-size], rows[-size:] = roots[i], dtrmm(1.0, S, F[i])
+        factors[i] = dgeqrf(rows)[0][:width]
+        S = factors[i, m:, m:]
     here = slice(block.start, block.stop)
     X[here] = _symmetric(factors[:, m:, m:].mT @ factors[:, m:, m:])
 
@@ -77,7 +77,8 @@ def _rooted_steps(
 
 def _plain_steps(stages: Stages, block: range, K: Array, X: Array) -> None:
     """Fill in a block of `K` and `X` from the `X` at its end."""
-    m, T = stages.n_inputs, np.eye(*stages.transitions.shape[:0:-1], k=-stages.n_inputs)
+    m, size = K.shape[1:]
+    T = np.eye(m + size, size, -m)  # takes z to [u; z], once it holds the gain
     for k, weights in zip(block[::-1], stages.during(block, stages.weights)[::-1], strict=True):
         F = stages.transitions[k]
         P = weights[:m] + F[:, :m].T @ X[k + 1] @ F

@@ -43,7 +43,7 @@ class Stages:
 
 
 def magnitudes(F: Array, weights: Array, following: Array) -> Array:
-    """The root of the diagonal of `Λ + F'X⁺F` with no term cancelling: the scale of its rounding."""
+    """The root of the diagonal of `Λ + F'X⁺F` if no terms cancel: the scale of its rounding."""
     own = np.abs(weights.diagonal(axis1=1, axis2=2))
     size: Array = np.sqrt(own + np.sum(np.abs(F) * (np.abs(following) @ np.abs(F)), axis=1))
     return size + 1e-140  # a cost-to-go may fade until it underflows
