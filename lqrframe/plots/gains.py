@@ -5,17 +5,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
+from lqrframe.numerics.linalg import Array
 from lqrframe.plots.drawing import MOST_NAMES, axes_or_new, name_ticks
+from lqrframe.synthesis.estimator import Estimator
+from lqrframe.synthesis.kalman import as_regulator
 from lqrframe.verification.result import DesignResult, as_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def poles(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
-    """Plot the open-loop and closed-loop poles with the unit circle.
+def poles(result: DesignResult | Estimator, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot the open-loop and closed-loop poles with the unit circle or the imaginary axis.
 
-    Under fast sampling they crowd near 1, and the view closes in on them.
+    Under fast sampling they crowd near 1, and the view closes in on them. Marginal modes that were
+    left alone are boxed. An estimator shows the poles of its error.
 
     Examples
     --------
@@ -23,19 +27,42 @@ def poles(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     >>> lq.plots.poles(lq.solve(lq.examples.double_integrator())).get_title()
     'Poles'
     """
-    closed, opened = as_result(result).poles, np.linalg.eigvals(result.model.A)
-    ax, reach = axes_or_new(ax), np.abs(np.append(closed, opened) - 1).max()
-    close_in = 0 < reach < 0.4
-    circle = np.exp(1j * np.linspace(-1, 1, 721) * (3 * reach if close_in else np.pi))
+    label = "estimator" if isinstance(result, Estimator) else "closed loop"
+    result = as_regulator(result) if isinstance(result, Estimator) else as_result(result)
+    closed, opened = result.poles, np.linalg.eigvals(result.model.A)
+    ax, both = axes_or_new(ax), np.append(closed, opened)
     ax.axhline(0, color="0.85", linewidth=0.8)
-    ax.plot(circle.real, circle.imag, color="0.4", linewidth=1, label="unit circle")
+    draw_edge = _unit_circle if result.model.domain == "discrete" else _imaginary_axis
+    draw_edge(ax, both[np.isfinite(both)])
     ax.plot(opened.real, opened.imag, "o", color="0.5", fillstyle="none", label="open loop")
-    ax.plot(closed.real, closed.imag, "x", color="C0", markeredgewidth=2, label="closed loop")
-    if close_in:
-        ax.set(xlim=(1 - 1.2 * reach, 1 + 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach))
-    ax.set(xlabel="real", ylabel="imaginary", title="Poles", aspect="equal")
+    ax.plot(closed.real, closed.imag, "x", color="C0", markeredgewidth=2, label=label)
+    ax.set(xlabel="real", ylabel="imaginary", title="Poles")
     ax.legend(fontsize="small", loc="upper left")
     return ax
+
+
+def _unit_circle(ax: "Axes", poles: Array) -> None:
+    reach = np.abs(poles - 1).max()
+    close_in = 0 < reach < 0.4
+    circle = np.exp(1j * np.linspace(-1, 1, 721) * (3 * reach if close_in else np.pi))
+    ax.plot(circle.real, circle.imag, color="0.4", linewidth=1, label="unit circle")
+    if close_in:
+        ax.set(xlim=(1 - 1.2 * reach, 1 + 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach))
+    ax.set_aspect("equal")
+
+
+def _imaginary_axis(ax: "Axes", poles: Array) -> None:
+    ax.axvline(0, color="0.4", linewidth=1, label="imaginary axis")
+    fastest = np.abs(poles).max() or 1
+    slowest = np.abs(poles).min(where=np.abs(poles) > 1e-6 * fastest, initial=fastest)
+    if fastest > 100 * slowest:  # on linear axes the slow poles would all sit at the origin
+        linear = 10 ** np.floor(np.log10(slowest))
+        ax.set_xscale("symlog", linthresh=linear)
+        ax.set_yscale("symlog", linthresh=linear)
+        fastest = linear
+    # Room on both sides of the edge, and above the poles for the legend.
+    ax.update_datalim([(0.1 * fastest, 0.3 * fastest), (-0.1 * fastest, -0.3 * fastest)])
+    ax.margins(0.08, 0.25)
 
 
 def gain_pattern(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":

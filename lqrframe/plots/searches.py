@@ -1,13 +1,13 @@
 """Cost over the steps of a search, and over the points of a sweep."""
 
-import numbers
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.plots.drawing import axes_or_new, literal, name_ticks
+from lqrframe.model.inputs import as_vector
+from lqrframe.plots.drawing import axes_or_new, literal, place_values
 from lqrframe.studies.sweeps import Sweep
 from lqrframe.verification.result import DesignResult, as_result
 
@@ -15,8 +15,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def convergence(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
+def convergence(
+    result: DesignResult, *, optimum: DesignResult | float | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Plot how far each iteration's cost is from the result's. Several calls can share `ax`.
+
+    Parameters
+    ----------
+    result : DesignResult
+    optimum : DesignResult or float, optional
+        The cost to measure from instead, such as another designer's, or ``result.lower_bound``.
+        A search that stalls then shows as a line that levels off.
+    ax : Axes, optional
 
     Examples
     --------
@@ -27,18 +37,31 @@ def convergence(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     records = [record for record in as_result(result).history if np.isfinite(record["cost"])]
     if not records:
         raise InvalidProblemError("result has no costs in its history, so there is none to plot.")
+    goal, name = _goal(result, optimum)
+    if not np.isfinite(goal):
+        raise InvalidProblemError(f"The {name} is {goal}. Pass a finite optimum to measure from.")
     ax, color = axes_or_new(ax), None
     for _, group in groupby(records, key=lambda record: record.get("start")):
         iterations, costs = np.array([(each["iteration"], each["cost"]) for each in group]).T
-        distance = np.maximum(np.abs(costs - result.cost) / (abs(result.cost) or 1), 1e-16)
+        distance = np.maximum(np.abs(costs - goal) / (abs(goal) or 1), 1e-16)
         label = None if color else literal(result.designer or "")
         style = ".-" if len(records) < 100 else "-"
         color = ax.semilogy(iterations, distance, style, color=color, label=label)[0].get_color()
-    ax.set(xlabel="iteration", ylabel="|cost − final cost| / final cost", title="Convergence")
+    ax.set(xlabel="iteration", ylabel=f"|cost − {name}| / {name}", title="Convergence")
     ax.locator_params(axis="x", integer=True)
     ax.grid(color="0.92")
     ax.legend(fontsize="small")
     return ax
+
+
+def _goal(result: DesignResult, optimum: DesignResult | float | None) -> tuple[float, str]:
+    if optimum is None:
+        return result.cost, "final cost"
+    if isinstance(optimum, DesignResult):
+        return optimum.cost, "optimum"
+    if isinstance(optimum, bool):
+        raise InvalidProblemError("optimum must be a cost or a result, such as result.lower_bound.")
+    return as_vector(optimum, "optimum", 1, finite=False).item(), "optimum"
 
 
 def sweep(
@@ -47,6 +70,7 @@ def sweep(
     """Plot cost against the swept value, shading where there is no gain.
 
     Proved infeasibility is in grey. Where a designer merely failed, the hatching has its colour.
+    Dots cover marginal results of infinite cost.
 
     Examples
     --------
@@ -58,23 +82,18 @@ def sweep(
     if not isinstance(study, Sweep) or not len(study):
         raise InvalidProblemError("study must be what lqrframe.sweep returned, and not empty.")
     ax = axes_or_new(ax)
-    numeric = all(
-        isinstance(value, numbers.Real) and np.isfinite(float(value)) for value in study.values
-    )
-    x = np.array(study.values if numeric else range(len(study)), dtype=float)
-    if not numeric:
-        name_ticks(ax.xaxis, [str(value) for value in study.values])
-    order = np.argsort(x)
-    x, name = x[order], literal(label or "")
+    (x, order), name = place_values(ax, study.values), literal(label or "")
     color = ax.plot(x, study.costs[order], ".-", label=name or None)[0].get_color()
     hatch = "//" if len(ax.lines) % 2 else "\\\\"  # so that two sweeps can be told apart
     styles: dict[str, dict[str, Any]] = {
         "infeasible": {"facecolor": "0.85", "label": "infeasible"},
         "failed": {"fill": False, "edgecolor": color, "hatch": hatch, "alpha": 0.6},
+        "infinite": {"fill": False, "edgecolor": "0.6", "hatch": "..", "label": "infinite cost"},
     }
     styles["failed"]["label"] = f"{name}: no gain found" if name else "no gain found"
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
-    for status, group in groupby(range(len(x)), key=lambda i: study[int(order[i])].status):
+    kinds = np.where(np.isinf(study.costs), "infinite", [trial.status for trial in study])[order]
+    for status, group in groupby(range(len(x)), key=lambda i: str(kinds[i])):
         if status in styles:
             span, style = list(group), styles[status]
             if style.get("label") in ax.get_legend_handles_labels()[1]:

@@ -1,0 +1,75 @@
+"""Gains over time, or over the points of a sweep."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.model.inputs import as_list, index_of
+from lqrframe.plots.drawing import axes_or_new, literal, name_lines, place_values, time_label
+from lqrframe.studies.sweeps import Sweep
+from lqrframe.synthesis.schedule import Schedule
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DASHES = "-", "--", ":", "-."
+
+
+def schedule(
+    source: Schedule | Sweep,
+    *,
+    signals: Iterable[str] | None = None,
+    xlabel: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot each entry of `K` against time, or against the swept value.
+
+    A state keeps its colour and an input its dashes. Entries that are always zero are left out.
+
+    Parameters
+    ----------
+    source : Schedule or what `sweep` returned
+    signals : list of str, optional
+        Draw only the gains from these states, and to these inputs.
+    xlabel : str, optional
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.plots.schedule(lq.finite_horizon(lq.Plant(1, 1), lq.Cost(1, 1), 9)).get_xlabel()
+    'step'
+    """
+    if isinstance(source, Schedule):
+        plant, K = source.plants[0], source.K
+    elif isinstance(source, Sweep) and (first := next(filter(None, source.results), None)):
+        plant, K = first.model, source.gains
+    else:
+        raise InvalidProblemError(
+            "source must be a Schedule, or what lqrframe.sweep returned with at least one gain."
+        )
+    states, inputs, n = plant.state_names, plant.input_names, plant.n_states
+    keys = [] if signals is None else as_list(signals)
+    chosen = [index_of(key, (*states, *inputs), "signals", "states and inputs") for key in keys]
+    rows = [i - n for i in chosen if i >= n] or range(len(inputs))
+    columns = [j for j in chosen if j < n] or range(n)
+    entries = [(i, j) for i in rows for j in columns if np.nan_to_num(K[:, i, j]).any()]
+
+    ax = axes_or_new(ax)
+    if isinstance(source, Schedule):
+        x, K, label = source.time, np.concatenate([K, K[-1:]]), time_label(plant.dt)
+        drawstyle, marker = "steps-post", ""
+    else:
+        x, order = place_values(ax, source.values)
+        K, label = K[order], "value"
+        drawstyle, marker = "default", "." if len(x) < 60 else ""
+    ax.axhline(0, color="0.8", linewidth=0.8)
+    lines = [
+        ax.plot(x, K[:, i, j], marker + _DASHES[i % 4], color=f"C{j}", drawstyle=drawstyle)[0]
+        for i, j in entries
+    ]
+    name_lines(ax, lines, [states[j] + f" → {inputs[i]}" * (len(inputs) > 1) for i, j in entries])
+    ax.set(xlabel=literal(xlabel or label), ylabel="gain (u = −Kx)", title="Gain schedule")
+    return ax
