@@ -21,6 +21,7 @@ from lqrframe.designers.primal_dual_q import PrimalDualQ
 from lqrframe.designers.projected_gd import ProjectedGD
 from lqrframe.designers.sdp import SDP
 from lqrframe.designers.structured_newton import StructuredNewton
+from lqrframe.drop_in.estimators import dlqe, lqe
 from lqrframe.drop_in.regulators import dlqr, lqr
 from lqrframe.errors import (
     DesignFailedError,
@@ -49,7 +50,9 @@ from lqrframe.studies.comparison import compare
 from lqrframe.studies.cross_checking import cross_check
 from lqrframe.studies.sweeps import sweep
 from lqrframe.synthesis.estimator import Estimator
+from lqrframe.synthesis.horizon import finite_horizon
 from lqrframe.synthesis.kalman import kalman
+from lqrframe.synthesis.schedule import Schedule
 from lqrframe.verification.result import DesignResult, Status
 from lqrframe.verification.uncertainty import Uncertainty
 from lqrframe.verification.verdict import evaluate
@@ -87,6 +90,7 @@ __all__ = [
     "PrimalDualQ",
     "ProjectedGD",
     "Proposal",
+    "Schedule",
     "Simulator",
     "Status",
     "StructureConstraint",
@@ -97,10 +101,13 @@ __all__ = [
     "available_designers",
     "compare",
     "cross_check",
+    "dlqe",
     "dlqr",
     "evaluate",
     "examples",
+    "finite_horizon",
     "kalman",
+    "lqe",
     "lqr",
     "plots",
     "solve",

@@ -21,6 +21,7 @@ from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.riccati import NoSolutionError
 from lqrframe.verification import diagnosis
+from lqrframe.verification.faults import explain
 from lqrframe.verification.result import DesignResult
 from lqrframe.verification.verdict import verify
 
@@ -73,7 +74,7 @@ def _propose(
     try:
         return propose(shown, monitor)
     except NoSolutionError as error:
-        raise diagnosis.explain(error, problem) from None
+        raise explain(error, problem, judge.system) from None
     except (InfeasibleError, NoOptimumError) as error:
         if error.about in (None, id(problem)):
             raise

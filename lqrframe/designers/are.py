@@ -26,6 +26,7 @@ class ARE(Designer):
 
     priority = 40
     domains = ("discrete", "continuous")
+    takes_marginal = True
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Solve the Riccati equation."""
@@ -38,12 +39,9 @@ class ARE(Designer):
             return not stopped
 
         optimum = Evidence.of(problem).solve(on_step)
+        details = {"residual": optimum.residual, "error_estimate": optimum.error}
         return Proposal(
             optimum.K,
             converged=optimum.error <= ACCURATE or not stopped,
-            details={
-                "residual": optimum.residual,
-                "error_estimate": optimum.error,
-                "stage": optimum.stage,
-            },
+            details={**details, "stage": optimum.stage},
         )

@@ -97,7 +97,7 @@ def _regulate(
     if integral_action is not None:
         C = as_outputs(integral_action, "integral_action", plant.state_names, plant.n_states)
         plant = plant.with_integrators(C)
-    Q, R, N = weights if len(weights) == 3 else (*weights, N)
+    Q, R, N, *_ = [*weights, N]
     cost = Cost(Q, R, N, allow_indefinite=allow_indefinite)
     result = ARE().design(DesignProblem(plant, cost, allow_marginal=allow_marginal))
     return np.array(result.K), np.array(result.X), np.array(result.poles)

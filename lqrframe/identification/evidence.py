@@ -1,6 +1,6 @@
 """What is known of one problem's plant, worked out once for a designer and for verification."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -12,7 +12,8 @@ from lqrframe.model.simulator import Simulator
 from lqrframe.model.trajectories import Trajectories
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.domain import DOMAINS
-from lqrframe.numerics.riccati import RiccatiSolution, solve_riccati
+from lqrframe.numerics.optimum import solve_optimum
+from lqrframe.numerics.riccati import OnStep, RiccatiSolution
 from lqrframe.numerics.system import System
 
 # `propose` is handed a problem, which is a value and caches nothing. The work on it waits here.
@@ -85,7 +86,9 @@ class Evidence:
             self._system = system_of(self.problem, self.model)
         return self._system
 
-    def solve(self, on_step: Callable[[str, float], bool] | None = None) -> RiccatiSolution:
+    def solve(self, on_step: OnStep | None = None) -> RiccatiSolution:
         """Find the optimum without constraints, and keep it."""
-        self.optimum = solve_riccati(self.system, on_step=on_step, Z=self.problem.Z)
+        self.optimum = solve_optimum(
+            self.system, self.problem.allow_marginal, on_step, self.problem.Z
+        )
         return self.optimum

@@ -97,11 +97,6 @@ class Step(NamedTuple):
     saving: float  # what the quadratic model falls by: x'target - x'product(x) / 2
     interior: bool  # False if the radius cut it short
 
-    @property
-    def gain(self) -> float:
-        """`saving`."""
-        return self.saving
-
 
 def conjugate_gradient(
     product: Callable[[Array], Array],

@@ -6,15 +6,18 @@ entry of the data is changed by a rounding error of its own size.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from lqrframe.numerics.domain import Time
-from lqrframe.numerics.linalg import EPS, Array, equilibrate, nonzero
+from lqrframe.numerics.linalg import EPS, Array, equilibrate, is_definite, nonzero
 from lqrframe.numerics.system import System
 
 _ROUNDING = 500 * EPS
 _NEAR = 1e-3  # how far rounding can carry the computed eigenvalue of a Jordan block
+_SMALL = 100  # states up to which a test of one mode takes milliseconds
+_MOST_FAULTS = 60  # that are looked for, as each takes a search of its own
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Mode:
 
     eigenvalue: complex
     vector: Array
+    reason: Literal["unreachable", "unweighted"] = "unweighted"
 
     @property
     def shape(self) -> Array:
@@ -44,7 +48,42 @@ class _Region:
 
 def unreachable_mode(system: System) -> Mode | None:
     """A mode that does not decay, and that no input reaches."""
-    return _invariant_zero(system, system.A.T, system.B.T, beyond=True)
+    mode = _invariant_zero(system, system.A.T, system.B.T, beyond=True)
+    return mode and replace(mode, reason="unreachable")
+
+
+def modes_at_fault(system: System) -> list[Mode]:
+    """The unreachable and the unweighted modes, each found once the earlier ones are mended."""
+    found: list[Mode] = []
+    n, most = len(system.A), _MOST_FAULTS if len(system.A) <= _SMALL else _MOST_FAULTS // 5
+    B, weights = system.B, system.weights
+    while len(found) < most and (mode := _invariant_zero(system, system.A.T, B.T, beyond=True)):
+        found += _with_conjugate(replace(mode, reason="unreachable"))
+        B = np.hstack([B, _real_span(mode.vector).T])
+    if is_definite(weights, margin=1e-8) or idle_motion(system):
+        return found
+    unreachable = [(mode.eigenvalue, mode.shape.argmax()) for mode in found]
+    for _ in range(most):
+        if not (mode := _invariant_zero(system, system.transition, weights, beyond=False)):
+            break
+        if (mode.eigenvalue, mode.shape[:n].argmax()) not in unreachable:
+            found += _with_conjugate(mode)
+        weights = np.vstack([weights, _real_span(mode.vector)])
+    return found
+
+
+def _with_conjugate(mode: Mode) -> list[Mode]:
+    z = mode.eigenvalue
+    return (
+        [mode, replace(mode, eigenvalue=z.conjugate())] if abs(z.imag) > 1e-7 * abs(z) else [mode]
+    )
+
+
+def _real_span(vector: Array) -> Array:
+    vector = vector / vector[np.abs(vector).argmax()]
+    return np.array(
+        [vector.real, vector.imag] if np.abs(vector.imag).max() > 1e-8 else [vector.real]
+    )
 
 
 def unseen_mode(system: System, C: Array) -> Mode | None:
@@ -123,7 +162,7 @@ def _candidates(first: Array, second: Array, region: _Region) -> Iterator[comple
     apart = {z: np.abs(second - z).min(initial=np.inf) / max(abs(z), 1) for z in near}
     shared = sorted((z for z in apart if apart[z] < _NEAR), key=apart.__getitem__)
     yield from (end for end in region.time.real_edge if any(abs(z - end) < _NEAR for z in near))
-    yield from shared[: 12 if len(first) <= 100 else 3]
+    yield from shared[: 12 if len(first) <= _SMALL else 3]
 
 
 def _certify(M: Array, size: Array, n: int, z: complex, region: _Region | None) -> Mode | None:

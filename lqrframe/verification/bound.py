@@ -5,12 +5,17 @@ import numpy as np
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.closed_loop import ACCURATE
 from lqrframe.numerics.linalg import Array, inner, is_definite
-from lqrframe.numerics.riccati import NoSolutionError, RiccatiSolution, solve_riccati
+from lqrframe.numerics.marginal import marginal_loop
+from lqrframe.numerics.optimum import solve_optimum
+from lqrframe.numerics.riccati import NoSolutionError, RiccatiSolution
 from lqrframe.numerics.system import System
 
 
 def optimal_cost(problem: DesignProblem, system: System, solution: RiccatiSolution) -> float:
     """The least cost without constraints, less what the solution's error leaves in doubt."""
+    if solution.stage == "marginal":
+        loop = marginal_loop(system, solution.K)
+        return loop.cost(problem.Z) if loop else -np.inf
     if problem.cost.allow_indefinite and not is_definite(system.gain_equation(solution.X)[0]):
         return -np.inf  # a saddle point
     cost = inner(problem.Z, solution.X)
@@ -26,7 +31,8 @@ def dual_bound(problem: DesignProblem, system: System, multipliers: Array | None
     # Where no gain attains the infimum, a trace of discount gives a bound just below it.
     for rate in (0,) if problem.cost.allow_indefinite else (0, 1e-9 * system.units.rate):
         try:
-            return optimal_cost(problem, system, solve_riccati(system.damped(rate), 1e-9)) - owed
+            optimum = solve_optimum(system.damped(rate), problem.allow_marginal)
+            return optimal_cost(problem, system, optimum) - owed
         except NoSolutionError:
             continue
     return -np.inf if problem.cost.allow_indefinite else 0.0

@@ -1,63 +1,19 @@
 """Why a problem has no gain, in the user's own names."""
 
-from collections.abc import Sequence
-from typing import Literal
-
 import numpy as np
 
 from lqrframe.errors import (
-    DesignFailedError,
     InfeasibleError,
-    InvalidProblemError,
-    LQRError,
-    NoOptimumError,
-    NotStabilizableError,
 )
-from lqrframe.errors.mode import Mode
-from lqrframe.errors.wording import format_number, listing
+from lqrframe.errors.mode import describe_modes
+from lqrframe.errors.wording import listing
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics import modes
-from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.dual import DualOutcome, maximize_dual
 from lqrframe.numerics.linalg import Array, is_definite
 from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
 from lqrframe.numerics.system import System
-
-
-def explain(error: NoSolutionError, problem: DesignProblem) -> LQRError:
-    """The error that a user gets when the Riccati equation has no stabilizing solution."""
-    if error.mode is None and error.obstacle == "unbounded":
-        return NoOptimumError(
-            "With these indefinite weights the Riccati equation has no stabilizing solution, so "
-            "no gain attains a lowest cost. Raise Q or R."
-        )
-    if error.mode is None:
-        return DesignFailedError(
-            "No stabilizing Riccati solution was found, although no mode is unreachable or "
-            "unweighted to within rounding. The problem is too sensitive for doubles: reduce the "
-            "model, change the sampling period, or bring the weights closer in size."
-        )
-    mode, n = error.mode, problem.n_states
-    if error.obstacle == "unreachable":
-        return NotStabilizableError(
-            f"No input reaches {_describe(mode, problem)}, and it does not decay by itself. "
-            "Add or move an actuator, or leave that mode out of the model.",
-            modes=[_named(mode, problem, "unreachable")],
-        )
-    if error.obstacle == "undecided":
-        return InvalidProblemError(
-            f"R leaves the optimal gain undecided: "
-            f"{_parts(mode.shape[n:], problem.plant.input_names)} can move in a way that costs "
-            "nothing. Give those inputs a small positive weight in R."
-        )
-    return NoOptimumError(
-        f"The cost does not see {_describe(mode, problem)}, which is on the "
-        f"{DOMAINS[getattr(problem.plant, 'domain', 'discrete')].edge}"
-        f"{' once discounted' * (problem.cost.discount < 1)}: the more slowly a gain damps it, the "
-        "less that gain costs, so none is best. Give weight to "
-        f"{_parts(mode.shape, (*problem.plant.state_names, *problem.plant.input_names))}.",
-        modes=[_named(mode, problem, "unweighted")],
-    )
+from lqrframe.verification.faults import explain, named
 
 
 def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> InfeasibleError:
@@ -74,9 +30,8 @@ def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> Infeasible
 
 def require_stabilizable(problem: DesignProblem, system: System) -> None:
     """Raise if an unstable mode is out of every input's reach."""
-    system = system.scaled
-    if mode := modes.unreachable_mode(system):
-        raise explain(NoSolutionError("unreachable", mode), problem)
+    if mode := modes.unreachable_mode(system.scaled):
+        raise explain(NoSolutionError("unreachable", mode), problem, system)
 
 
 def require_movable_modes(problem: DesignProblem, system: System) -> None:
@@ -120,9 +75,11 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
     """
     if is_definite(system.weights, margin=1e-8):
         return
-    scaled = system.scaled
+    weighted, scaled = system, system.scaled
     if problem.energy is not None:
-        scaled = scaled.with_added_weights(np.isfinite(problem.energy.limits) * 1.0)
+        limited = np.isfinite(problem.energy.limits) * 1.0
+        scaled = scaled.with_added_weights(limited)
+        weighted = system.with_added_weights(limited / system.units.joint**2)
     mode = modes.unweighted_mode(scaled)
     if mode is None or modes.idle_motion(scaled):
         return
@@ -132,7 +89,7 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
         > 1e-5 * system.units.rate
     ):
         return
-    raise explain(NoSolutionError("unweighted", mode), problem)
+    raise explain(NoSolutionError("unweighted", mode), problem, weighted)
 
 
 def has_drifted_to_the_edge(problem: DesignProblem, system: System, K: Array) -> bool:
@@ -148,28 +105,4 @@ def has_drifted_to_the_edge(problem: DesignProblem, system: System, K: Array) ->
 
 
 def _describe(mode: modes.Mode, problem: DesignProblem) -> str:
-    eigenvalue = format_number(
-        DOMAINS[getattr(problem.plant, "domain", "discrete")].undiscounted(
-            mode.eigenvalue, problem.cost.discount
-        )
-    )
-    states = _parts(mode.shape[: problem.n_states], problem.plant.state_names)
-    return f"the mode with eigenvalue {eigenvalue}, made up of {states}"
-
-
-def _parts(shape: Array, names: Sequence[str]) -> str:
-    return listing(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()).tolist())
-
-
-def _named(
-    mode: modes.Mode, problem: DesignProblem, reason: Literal["unreachable", "unweighted"]
-) -> Mode:
-    shape, names = mode.shape[: problem.n_states], problem.plant.state_names
-    states = tuple(names[i] for i in np.flatnonzero(shape > 1e-4 * shape.max()))
-    return Mode(
-        DOMAINS[getattr(problem.plant, "domain", "discrete")].undiscounted(
-            mode.eigenvalue, problem.cost.discount
-        ),
-        states,
-        reason,
-    )
+    return describe_modes(named([mode], problem))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from lqrframe.errors.mode import Mode
 from lqrframe.errors.wording import format_gap, format_number, listing
 from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.linalg import Array
@@ -69,6 +70,8 @@ def describe(result: Any) -> Report:
     title = f"{result.designer or 'Given gain'}: {result.status}"
     report = Report(title + ", not converged" * (not result.converged))
     report.tables += [[(), *_summary(result)], _gain_table(result)]
+    if result.marginal_modes:
+        report.tables.append(_mode_table(result.marginal_modes))
     if result.checks:
         report.tables.append(_check_table(result.checks))
     return report
@@ -114,6 +117,15 @@ def matrix_table(
     if (hidden := M.shape[1] - _MOST_COLUMNS) > 0:
         table = [[*row, "…" if i else f"{hidden} more"] for i, row in enumerate(table)]
     return _with_remainder(table, len(M))
+
+
+def _mode_table(modes: Sequence[Mode]) -> list[list[str]]:
+    rows = [
+        [format_number(mode.eigenvalue), listing(mode.states, most=4), mode.reason]
+        for mode in modes
+        if mode.eigenvalue.imag >= 0
+    ]
+    return _with_remainder([["left alone", "made up of", "reason"], *rows[:_MOST_ROWS]], len(rows))
 
 
 def _check_table(checks: Sequence[Any]) -> list[list[str]]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
+from lqrframe.errors.mode import Mode
 from lqrframe.identification.evidence import system_of
 from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.constraint import TOLERANCE, Check
@@ -22,6 +23,7 @@ from lqrframe.model.trajectories import Trajectories
 from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, inner, symmetric
+from lqrframe.numerics.marginal import MarginalLoop, marginal_loop
 from lqrframe.numerics.system import System, lift
 from lqrframe.verification.bound import dual_bound
 from lqrframe.verification.report import Report, Reported, describe
@@ -43,6 +45,7 @@ class Status(StrEnum):
     OPTIMAL = "optimal"  # verified, with a gap of at most 1e-6
     FEASIBLE = "feasible"  # verified; see the gap
     ESTIMATED = "estimated"  # judged on data, as no model was given
+    MARGINAL = "marginal"  # verified, but for the modes that `allow_marginal` leaves alone
     VIOLATED = "violated"  # stabilizing, but a check fails
     UNSTABLE = "unstable"
 
@@ -70,6 +73,8 @@ class DesignResult(Reported):
         What the method has to add.
     multipliers : ndarray or None
         Of the energy limits, one per state and then per input.
+    marginal_modes : tuple of Mode
+        Under ``allow_marginal``, the modes that are left alone, one for each pole.
     uncertainty : Uncertainty or None
         For noisy data only.
     elapsed : float
@@ -94,6 +99,7 @@ class DesignResult(Reported):
     multipliers: Array | None = None
     uncertainty: Uncertainty | None = None
     elapsed: float = 0.0
+    marginal_modes: tuple[Mode, ...] = ()
     fit: Fit | None = None  # if there is no model
     refutation: str | None = None  # why the data show the gain unstable, although `fit` does not
     free_optimum: float | None = None  # the least cost without constraints, if known already
@@ -127,6 +133,8 @@ class DesignResult(Reported):
     @lazy
     def cost(self) -> float:
         """`tr(ZX)`; infinite for a gain that does not stabilize."""
+        if self._marginal:
+            return self._marginal.cost(self.problem.Z)
         return inner(self.problem.Z, self.X) if self._decays else np.inf
 
     @property
@@ -153,11 +161,13 @@ class DesignResult(Reported):
 
     @property
     def status(self) -> Status:
-        """``"optimal"``, ``"feasible"`` or ``"estimated"``; see `Status`."""
+        """``"optimal"``, ``"feasible"``, ``"estimated"`` or ``"marginal"``; see `Status`."""
         if self.refutation or not self._decays:
             return Status.UNSTABLE
         if not self._is_feasible:
             return Status.VIOLATED
+        if self.marginal_modes:
+            return Status.MARGINAL
         if self.fit is not None:
             return Status.ESTIMATED
         return Status.OPTIMAL if self.gap <= TOLERANCE else Status.FEASIBLE
@@ -165,11 +175,15 @@ class DesignResult(Reported):
     @lazy
     def P(self) -> Array:
         """The Q-function matrix: `[x; u]' P [x; u]` is the cost of applying `u`, then `K`."""
+        if self._marginal:
+            return read_only(self._marginal.P)
         return read_only(self.system.q_function(self.X) if self._decays else self._infinite)
 
     @lazy
     def S(self) -> Array:
         """The Gramian, a sum or integral of `αᵗ [x; u][x; u]'`, with the energies as diagonal."""
+        if self._marginal:
+            return read_only(self._marginal.gramian(self.problem.Z))
         if not self._decays:
             return read_only(self._infinite)
         T = lift(self.K)
@@ -189,7 +203,7 @@ class DesignResult(Reported):
     @property
     def stable(self) -> bool:
         """Whether every mode of the loop decays. A discount can make that not so."""
-        if self.refutation or not self._decays:
+        if self.refutation or self.marginal_modes or not self._decays:
             return False
         return self.problem.cost.discount == 1 or self._has_stable_poles
 
@@ -254,9 +268,14 @@ class DesignResult(Reported):
         x, u = plant.state_names, plant.input_names
         return state_space(A - B @ self.K, B, np.eye(len(A)), 0 * B, plant.dt, x, u, x)
 
+    @lazy
+    def _marginal(self) -> MarginalLoop | None:
+        return marginal_loop(self.system, self.K) if self.marginal_modes else None
+
     @property
     def _decays(self) -> bool:
-        return bool(self.X[0, 0] < np.inf)
+        """But for the marginal modes, and under the discount."""
+        return bool(self.marginal_modes or self.X[0, 0] < np.inf)
 
     @property
     def _has_stable_poles(self) -> bool:
@@ -302,6 +321,8 @@ def as_result(result: object) -> DesignResult:
 
 
 def _gap(cost: float, bound: float) -> float:
+    if cost == bound:  # also if both are infinite, as marginal modes can make them
+        return 0.0
     if not np.isfinite(cost - bound):
         return np.inf
-    return 0.0 if cost == bound else (cost - bound) / (abs(cost) or abs(bound))
+    return (cost - bound) / (abs(cost) or abs(bound))

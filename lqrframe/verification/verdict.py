@@ -1,6 +1,7 @@
 """The one place where a gain is judged, whoever proposed it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,20 @@ from lqrframe.model.inputs import as_array, as_matrix, read_only
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
 from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.marginal import leaves_only_unreachable_modes, marginal_loop
 from lqrframe.numerics.stein import UnstableError
+from lqrframe.numerics.system import System
 from lqrframe.verification.bound import optimal_cost
 from lqrframe.verification.diagnosis import (
     has_drifted_to_the_edge,
     require_optimum,
     require_stabilizable,
 )
+from lqrframe.verification.faults import blame_noise, named
 from lqrframe.verification.result import DesignResult
 from lqrframe.verification.uncertainty import DataVerdict, judge_on_data
+
+_ACCURATE_LIMIT = 1e-7  # what is promised of a gain that leaves marginal modes alone
 
 
 def evaluate(problem: DesignProblem, K: ArrayLike) -> DesignResult:
@@ -62,7 +68,7 @@ def verify(evidence: Evidence, K: Array, **fields: Any) -> DesignResult:
     """The result for a gain that stabilizes and meets every constraint; else an error."""
     result, doubts = _judge(evidence, K, **fields)
     _reject_faults(result)
-    if evidence.optimum is None:
+    if evidence.optimum is None and not result.marginal_modes:
         require_optimum(result.problem, result.system, K)
     for caveat in (*_caveats(result), *doubts):
         warn(caveat)
@@ -72,15 +78,23 @@ def verify(evidence: Evidence, K: Array, **fields: Any) -> DesignResult:
 def _judge(evidence: Evidence, K: Array, **fields: Any) -> tuple[DesignResult, tuple[str, ...]]:
     """The result for any gain, and the doubts that its data leave."""
     problem, system, optimum = evidence.problem, evidence.system, evidence.optimum
-    if optimum is not None and np.array_equal(optimum.K, K):
-        X, error = optimum.X, optimum.error
+    is_optimum = optimum is not None and np.array_equal(optimum.K, K)
+    loop = marginal_loop(system, K) if problem.allow_marginal else None
+    free_optimum, doubts = None, []
+    if loop:
+        X, error = loop.X, optimum.error if optimum and is_optimum else loop.error
+        fields["marginal_modes"] = named(loop.modes, problem)
+        free_optimum = loop.cost(problem.Z) if is_optimum else None
+    elif optimum and optimum.stage != "marginal":
+        X, error = (optimum.X, optimum.error) if is_optimum else _cost_to_go(system, K)
+        free_optimum = optimal_cost(problem, system, optimum)
     else:
-        try:
-            solution = cost_to_go(system, K)
-            X, error = solution.X, solution.error
-        except UnstableError:
-            X, error = np.full(problem.Z.shape, np.inf), 0.0
-    if error > ACCURATE:
+        X, error = _cost_to_go(system, K)
+    if optimum and is_optimum and optimum.modes and not loop:
+        noisy = named(optimum.modes, problem)
+        fields["details"] = {**fields.get("details", {}), "noisy_modes": noisy}
+        doubts.append(blame_noise(noisy, problem))
+    elif error > (_ACCURATE_LIMIT if loop else ACCURATE):
         warn(
             f"The relative error of this result is estimated at {error:.1e}: the problem is "
             "too large for extended precision, or so sensitive that rounding the gain matters. "
@@ -95,10 +109,18 @@ def _judge(evidence: Evidence, K: Array, **fields: Any) -> tuple[DesignResult, t
         uncertainty=data.uncertainty,
         fit=evidence.estimate.fit if evidence.estimate else None,
         refutation=data.refutation,
-        free_optimum=optimal_cost(problem, system, optimum) if optimum else None,
+        free_optimum=free_optimum,
         **fields,
     )
-    return result, data.doubts
+    return result, (*doubts, *data.doubts)
+
+
+def _cost_to_go(system: System, K: Array) -> tuple[Array, float]:
+    try:
+        solution = cost_to_go(system, K)
+    except UnstableError:
+        return np.full(system.A.shape, np.inf), 0.0
+    return solution.X, solution.error
 
 
 def _slowest(result: DesignResult, digits: int) -> str:
@@ -111,7 +133,7 @@ def _reject_faults(result: DesignResult) -> None:
     proposed = f"{result.designer} proposed a gain that"
     if result.refutation:
         raise DesignFailedError(f"{proposed} the log refutes. {result.refutation}", K=result.K)
-    if result.cost == np.inf:
+    if result.cost == np.inf and not result.marginal_modes:
         if result.fit is None:
             require_stabilizable(result.problem, result.system)
             require_optimum(result.problem, result.system, None)
@@ -130,11 +152,11 @@ def _caveats(result: DesignResult) -> Iterator[str]:
             f"{result.designer} stopped before it converged. The gain is verified, but a better "
             "one may exist: allow more steps or time."
         )
-    if not result.stable:
+    if _could_be_more_stable(result):
         yield (
             f"The discounted cost is finite, but the loop is not stable: it has "
-            f"{_slowest(result, 6)}. Unless that is meant, as for a constant reference, move "
-            "the discount closer to 1."
+            f"{_slowest(result, 6)}, and an input could damp it. Unless that is meant, move the "
+            "discount closer to 1, or give its states more weight."
         )
     problem = result.problem
     if problem.constraints and has_drifted_to_the_edge(problem, result.system, result.K):
@@ -143,8 +165,16 @@ def _caveats(result: DesignResult) -> Iterator[str]:
             "initial states do not excite that mode, so damping it earns nothing. Give an "
             "initial_covariance that is positive definite."
         )
-    if result.free_optimum == -np.inf:
+    if result.free_optimum == -np.inf and not result.marginal_modes:
         yield (
             "R + B'XB is not positive definite, so the stabilizing Riccati solution is a saddle "
             "point of the cost and not a minimum. Raise Q or R if you want a minimum."
         )
+
+
+def _could_be_more_stable(result: DesignResult) -> bool:
+    """A constant or a growing exogenous state is no choice of the design's, so it needs no word."""
+    if result.stable or result.problem.cost.discount == 1:
+        return False
+    plant = replace(result.system, A=result.model.A, B=result.model.B)
+    return not leaves_only_unreachable_modes(plant, result.K)

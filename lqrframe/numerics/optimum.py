@@ -1,0 +1,45 @@
+"""The optimum without constraints, with a look at the edge of stability before any slow work."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.marginal import solve_marginal
+from lqrframe.numerics.modes import Mode, is_out_of_play
+from lqrframe.numerics.riccati import Ladder, OnStep, RiccatiSolution
+from lqrframe.numerics.system import System
+
+_QUICK_TO_REFINE = 24  # states and inputs up to which extended precision takes under a second
+
+
+def solve_optimum(
+    system: System,
+    allow_marginal: bool = False,
+    on_step: OnStep | None = None,
+    Z: Array | None = None,
+) -> RiccatiSolution:
+    """The marginal solution if there is one and it is allowed, and else the stabilizing one."""
+    with np.errstate(all="ignore"):
+        if allow_marginal and (marginal := solve_marginal(system)):
+            return marginal
+        ladder = Ladder(system, on_step=on_step, Z=Z)
+        marginal = None if ladder.is_done or allow_marginal else solve_marginal(system)
+        if not marginal or not (noisy := _noisy_modes(system, marginal)):
+            return ladder.climb()
+        if sum(system.B.shape) <= _QUICK_TO_REFINE:
+            return replace(ladder.climb(), modes=noisy)
+        # More digits would be those of the noise. Where that lets the modes decay by themselves,
+        # the gain that ignores it is the better one.
+        solution = ladder.adopt(marginal.K, "newton") or ladder.climb(extend=False)
+        return replace(solution, modes=noisy)
+
+
+def _noisy_modes(system: System, marginal: RiccatiSolution) -> tuple[Mode, ...]:
+    """The marginal modes, but for those that are out of play exactly, and not through noise."""
+    poles = np.linalg.eigvals(system.scaled.loop(system.units.gain_in(marginal.K)))
+    exact = {
+        pole: is_out_of_play(system.scaled, complex(poles[np.abs(poles - pole).argmin()]))
+        for pole in {mode.eigenvalue for mode in marginal.modes}
+    }
+    return tuple(mode for mode in marginal.modes if not exact[mode.eigenvalue])
