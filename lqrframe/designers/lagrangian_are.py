@@ -34,6 +34,7 @@ class LagrangianARE(Designer):
     """
 
     accepts = (EnergyConstraint,)
+    domains = ("discrete", "continuous")
     priority = 30
 
     def __init__(self, *, max_iter: int = 300) -> None:
@@ -61,6 +62,7 @@ class LagrangianARE(Designer):
         if found.excess > 1 + TOLERANCE:
             raise DesignFailedError(
                 f"The search ended with an energy at {found.excess:.7g} times its limit, and "
-                "without proof that the limits conflict. Allow more steps or time, or relax them."
+                "without proof that the limits conflict. Allow more steps or time, or relax them.",
+                K=found.K,
             )
         return Proposal(found.K, multipliers=found.multipliers, converged=found.converged)

@@ -1,26 +1,25 @@
 """Projected gradient descent from data."""
 
-from dataclasses import replace
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import InvalidProblemError
-from lqrframe.identification.estimate import DEFAULT_MAX_CALLS, Estimate
-from lqrframe.model.inputs import as_count
+from lqrframe.identification.estimate import DEFAULT_MAX_CALLS
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.data import landscape_from_data
+from lqrframe.toolkit.data import ModelFree
 from lqrframe.toolkit.descent import Descent, StepRule
-from lqrframe.toolkit.landscape import Landscape
 
 
-class ModelFreePGD(Descent):
+class ModelFreePGD(Descent, ModelFree):
     """A structured gain from a simulator or a log, by projected gradient descent.
 
-    It is `ProjectedGD` with `P` and `Σ` taken from samples. `details` counts the ``samples``, and
-    the ``calls`` made to a simulator.
+    By default it samples once, and is `ProjectedGD` on the least-squares fit. With a `horizon` it
+    makes fresh runs under each gain. Add a number for `step` and ``objective="excitation"``, and
+    that is exactly the paper's Algorithm 2. `details` counts the ``samples``, the ``calls`` made to
+    a simulator, and with a horizon the ``gains`` that were run.
 
     Parameters
     ----------
@@ -30,9 +29,15 @@ class ModelFreePGD(Descent):
     step, max_iter, tol, K0
         As for `ProjectedGD`.
     max_calls : int, default 20000
-        The most calls to make to a simulator. Only a noisy one needs many.
+        The most calls to make to a simulator. Only noise or a `horizon` needs many.
     seed : int, default 0
         For the probes and the bootstrap.
+    horizon : int, optional
+        The paper's `M`. If given, each gain is run on the simulator for ``M + 1`` steps from every
+        probe, and its step rests on those runs alone. A log is then refused.
+    probes : array_like, optional
+        The starts ``[x, u]`` of those runs, as rows that span all directions. By default one per
+        state and input, of the simulator's `scale`.
 
     Examples
     --------
@@ -40,9 +45,11 @@ class ModelFreePGD(Descent):
     >>> box = lq.Simulator(lambda x, u: [x[0] + x[1], x[1] + u[0]], n_states=2, n_inputs=1)
     >>> lq.ModelFreePGD().design(lq.DesignProblem(box, lq.Cost(1, 0.1))).K.round(4)
     array([[0.5792, 1.5456]])
+    >>> paper = lq.ModelFreePGD(horizon=10, step=0.01, objective="excitation", K0=[0.2, 0.8])
+    >>> paper.design(lq.DesignProblem(box, lq.Cost(1, 0.1))).K.round(3)
+    array([[0.579, 1.546]])
     """
 
-    needs_model = False
     priority = 5
 
     def __init__(
@@ -55,6 +62,8 @@ class ModelFreePGD(Descent):
         K0: ArrayLike | None = None,
         max_calls: int = DEFAULT_MAX_CALLS,
         seed: int = 0,
+        horizon: int | None = None,
+        probes: ArrayLike | None = None,
     ) -> None:
         if objective not in ("cost", "excitation"):
             raise InvalidProblemError(
@@ -62,20 +71,18 @@ class ModelFreePGD(Descent):
             )
         super().__init__(step, max_iter, tol, K0)
         self.objective = objective
-        self.max_calls = as_count(max_calls, "max_calls")
-        self.seed = as_count(seed, "seed", least=0)
+        self._keep_sampling(max_calls, seed, horizon, probes)
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Sample the plant, then descend on what the samples show."""
-        landscape, estimate = landscape_from_data(problem, monitor, self.seed, self.max_calls)
-        if self.objective == "excitation":
-            landscape = _started_from_samples(landscape, estimate)
-        K, converged = self._descend(landscape, monitor)
-        return Proposal(K, converged=converged, details=estimate.details)
-
-
-def _started_from_samples(landscape: Landscape, estimate: Estimate) -> Landscape:
-    """No gain acts on a sample's first step, so `J(K, Γ)` is a constant plus the later cost."""
-    joint, transition = landscape.units.joint, landscape.system.transition
-    Gamma = estimate.excitation / joint / joint[:, None]
-    return replace(landscape, Z=transition @ Gamma @ transition.T)
+        excitation = self.objective == "excitation"
+        point, details = self._first_point(
+            problem,
+            monitor,
+            self._stabilizer(monitor),
+            from_samples=excitation,
+            # The paper cuts its sum off at the horizon. A line search needs the whole gradient.
+            truncated=excitation and not isinstance(self.step, str),
+        )
+        K, converged = self._descend(point, monitor)
+        return Proposal(K, converged=converged, details=details)

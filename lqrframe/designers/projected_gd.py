@@ -6,11 +6,13 @@ from numpy.typing import ArrayLike
 
 from lqrframe.design.proposal import Proposal
 from lqrframe.identification.evidence import Evidence
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.inputs import as_count
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.toolkit.descent import Descent, StepRule
 from lqrframe.toolkit.landscape import Landscape
+from lqrframe.toolkit.stabilize import first_point
 
 
 class ProjectedGD(Descent):
@@ -30,7 +32,8 @@ class ProjectedGD(Descent):
         A starting gain. It is projected on the structure, and need not stabilize.
     horizon : int, optional
         Take `S` and `P` from simulations of the system and its adjoint over this many steps, as in
-        the paper's Algorithm 1. It must be long enough for the closed loop to decay.
+        the paper's Algorithm 1. It must be long enough for the closed loop to decay, and
+        is for discrete time only.
 
     Examples
     --------
@@ -38,6 +41,8 @@ class ProjectedGD(Descent):
     >>> lq.ProjectedGD().design(lq.examples.double_integrator()).K.round(4)
     array([[0.5792, 1.5456]])
     """
+
+    domains = ("discrete", "continuous")
 
     def __init__(
         self,
@@ -51,10 +56,17 @@ class ProjectedGD(Descent):
         super().__init__(step, max_iter, tol, K0)
         self.horizon = None if horizon is None else as_count(horizon, "horizon")
 
+    def objection(self, problem: DesignProblem) -> str | None:
+        """Refuse to count steps where time has none."""
+        if self.horizon is not None and isinstance(problem.plant, ContinuousPlant):
+            return "its horizon counts steps, so leave that out or give it problem.sampled(dt)"
+        return None
+
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Descend on the model."""
         landscape = replace(
             Landscape.of(problem, Evidence.of(problem).system), horizon=self.horizon
         )
-        K, converged = self._descend(landscape, monitor)
+        point = first_point(landscape, self.K0, self._stabilizer(monitor))
+        K, converged = self._descend(point, monitor)
         return Proposal(K, converged=converged)

@@ -56,6 +56,7 @@ class StructuredNewton(Designer):
     """
 
     accepts = (StructureConstraint, EnergyConstraint)
+    domains = ("discrete", "continuous")
     priority = 20
 
     def __init__(
@@ -99,13 +100,15 @@ class StructuredNewton(Designer):
         if not outcomes:
             raise failures[-1]
         best = min(outcomes, key=Outcome.rank)
+        K = landscape.entries.users_gain(best.L)
         if not best.feasible:
             raise DesignFailedError(
                 f"No gain was found that meets the limits: the nearest is at {best.excess:.7g} "
-                "times one of them. Relax the limits, or allow more starts, steps or time."
+                "times one of them. Relax the limits, or allow more starts, steps or time.",
+                K=K,
             )
         return Proposal(
-            landscape.entries.users_gain(best.L),
+            K,
             multipliers=best.multipliers,
             converged=any(each.converged and _agree(each.cost, best.cost) for each in outcomes),
             details={"start_costs": [each.cost if each.feasible else np.inf for each in outcomes]},

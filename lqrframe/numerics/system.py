@@ -84,10 +84,6 @@ class System:
         A, B = self.time.damped(self.A, self.B, rate)
         return replace(self, A=A, B=B)
 
-    def shrunk(self, factor: float) -> Self:
-        """The system with every pole multiplied by `factor`."""
-        return self if factor == 1 else replace(self, A=factor * self.A, B=factor * self.B)
-
     def with_added_weights(self, extra: Array) -> Self:
         """The system with `extra` added to the diagonal of `Λ`."""
         n = len(self.A)

@@ -1,5 +1,10 @@
-"""What methods are built from, for plugins and built-in designers alike."""
+"""What methods are built from, for plugins and built-in designers alike.
+
+The names here are public. The modules beneath them work in scaled units, and may change.
+"""
 
 from lqrframe.model.rollout import rollout
+from lqrframe.toolkit.objective import Objective
+from lqrframe.toolkit.point import Point
 
-__all__ = ["rollout"]
+__all__ = ["Objective", "Point", "rollout"]

@@ -1,6 +1,5 @@
 """Projected gradient descent: one loop for the designer with a model and the one without."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -13,9 +12,9 @@ from lqrframe.model.structure import StructureConstraint
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.toolkit.gradient_steps import armijo_steps, constant_steps, diminishing_steps
-from lqrframe.toolkit.landscape import Iterate, Landscape, Steps
-from lqrframe.toolkit.stabilize import stabilize
-from lqrframe.toolkit.walk import STATIONARY, walk
+from lqrframe.toolkit.landscape import Iterate
+from lqrframe.toolkit.stabilize import Stabilizer, stabilize
+from lqrframe.toolkit.walk import descend, walk
 
 StepRule = float | Literal["armijo", "diminishing"]
 
@@ -37,21 +36,18 @@ class Descent(Designer):
         self.tol = as_positive(tol, "tol", or_zero=True)
         self.K0 = None if K0 is None else as_array(K0, "K0")
 
-    def _descend(self, landscape: Landscape, monitor: Monitor) -> tuple[Array, bool]:
-        """The gain in the user's units, and whether it is stationary."""
-        start, first = landscape.entries.start(self.K0), partial(armijo_steps, tol=1e-9)
-        point = landscape.at(stabilize(landscape, start, first, _STEPS_PER_ROUND, monitor))
-        assert point is not None
-        steps_left, converged = self.max_iter, False
-        shares = landscape.relaxations if self.step == "armijo" else (0.0,)
-        for share in shares:
-            point = replace(landscape, relaxation=share).at(point.L) or point
-            tol = self.tol if share == shares[-1] else max(self.tol, STATIONARY)
-            point, converged, taken = walk(point, self._steps(point, tol), steps_left, monitor)
-            steps_left -= taken
-        return landscape.entries.users_gain(point.L), converged
+    def _stabilizer(self, monitor: Monitor) -> Stabilizer:
+        steps = partial(armijo_steps, tol=1e-9)  # whatever the rule: a constant step fits one plant
+        return partial(stabilize, steps=steps, steps_per_round=_STEPS_PER_ROUND, monitor=monitor)
 
-    def _steps(self, point: Iterate, tol: float) -> Steps:
-        if isinstance(self.step, str):
-            return (armijo_steps if self.step == "armijo" else diminishing_steps)(point, tol)
-        return constant_steps(point, tol, self.step)
+    def _descend(self, point: Iterate, monitor: Monitor) -> tuple[Array, bool]:
+        """The gain in the user's units, and whether it is stationary."""
+        if self.step == "armijo":
+            point, converged = descend(point, armijo_steps, self.tol, self.max_iter, monitor)
+        else:
+            if isinstance(self.step, str):
+                steps = diminishing_steps(point, self.tol)
+            else:
+                steps = constant_steps(point, self.tol, self.step)
+            point, converged, _ = walk(point, steps, self.max_iter, monitor)
+        return point.landscape.entries.users_gain(point.L), converged

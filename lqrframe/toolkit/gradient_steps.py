@@ -13,13 +13,14 @@ def constant_steps(point: Iterate, tol: float, step: float) -> Steps:
     """The paper's plain iteration, which is tied to the user's units."""
     while tol == 0 or _promised_saving(point) > tol:
         landscape = point.landscape
-        following = landscape.at(point.L - step * point.gradient / landscape.entries.scale**2)
-        if following is None:
+        L = point.L - step * point.gradient / landscape.entries.scale**2
+        if (following := landscape.at(L)) is None:
             raise DesignFailedError(
                 f"A step of {step:g} took the gain out of the stabilizing set. "
-                "Use a smaller step, or step='armijo'."
+                "Use a smaller step, or step='armijo'.",
+                K=landscape.entries.users_gain(L),
             )
-        point = following
+        point = following.reached()
         yield point
     return True
 
@@ -29,7 +30,7 @@ def diminishing_steps(point: Iterate, tol: float) -> Steps:
     for t in count(1):
         if _promised_saving(point) <= tol or not (found := _step(point, t**-0.5)):
             break
-        point = found[0]
+        point = found[0].reached()
         yield point
     return _promised_saving(point) <= max(tol, STATIONARY / 10)  # short steps show less saving
 
@@ -38,7 +39,7 @@ def armijo_steps(point: Iterate, tol: float) -> Steps:
     """Scaled steps by Armijo's rule. The first length tried is that of Barzilai and Borwein."""
     length, t = 1.0, 0
     while _promised_saving(point) > tol and (found := _step(point, length)):
-        better, length = found
+        better, length = found[0].reached(), found[1]
         moved, turned = better.L - point.L, better.gradient - point.gradient
         curvature = inner(moved, turned)
         if curvature <= 0:

@@ -5,14 +5,16 @@ comes from a model or from data.
 """
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import EPS, Array, inner, is_definite
-from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
+from lqrframe.numerics.lyapunov import Lyapunov
+from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, Units, energies, lift, natural_units
 from lqrframe.toolkit.entries import FreeEntries
 from lqrframe.toolkit.penalty import Penalty
@@ -35,22 +37,42 @@ class Landscape:
     system: System
     Z: Array
     entries: FreeEntries
+    others: tuple[System, ...] = ()  # further plants: the cost is then the mean over all
     penalty: Penalty | None = None
-    horizon: int | None = None  # if given, sums come from simulations of this length
     relaxation: float = 0.0  # the share of the identity added to a singular Z or Λ
+    horizon: int | None = None  # if given, sums come from simulations of this length
+    runs: "Callable[[Iterate], Iterate] | None" = None  # if given, they replace `system` as we go
 
     @classmethod
-    def of(cls, problem: DesignProblem, system: System, units: Units | None = None) -> "Landscape":
+    def of(
+        cls,
+        problem: DesignProblem,
+        system: System,
+        units: Units | None = None,
+        others: tuple[System, ...] = (),
+    ) -> "Landscape":
         """The landscape of a problem on a system, in natural units unless others are given."""
         units = units or natural_units(system, exact=False)
-        entries = FreeEntries.of(problem.structure, units)
-        return cls(problem, units, units.system_in(system), units.divide(problem.Z), entries)
+        Z, entries = units.divide(problem.Z), FreeEntries.of(problem.structure, units)
+        return cls(problem, units, system, Z, entries, others).changed(units.system_in)
+
+    def changed(self, change: Callable[[System], System]) -> "Landscape":
+        """The landscape after the same change to each of its systems."""
+        return replace(self, system=change(self.system), others=tuple(map(change, self.others)))
+
+    def started_from(self, Gamma: Array) -> "Landscape":
+        """The landscape of runs that start with the user's `[x; u]` spread as `Γ`.
+
+        No gain acts on their first step, so the paper's `J(K, Γ)` is this cost plus a constant.
+        """
+        first_step = self.system.transition / self.units.joint
+        return replace(self, Z=first_step @ Gamma @ first_step.T)
 
     def at(self, L: Array) -> "Iterate | None":
         """The point at `L`, or None if that gain does not stabilize."""
         with np.errstate(all="ignore"):
             try:
-                point = Iterate(self, L)
+                point = _MeanIterate(self, L) if self.others else Iterate(self, L)
             except (UnstableError, np.linalg.LinAlgError):
                 return None
         return point if np.isfinite(point.value) else None
@@ -83,7 +105,7 @@ class Landscape:
 
 
 class Iterate:
-    """A stabilizing gain. All its Stein equations share the squares of one closed loop.
+    """A stabilizing gain. All its Lyapunov equations share the work on one closed loop.
 
     Its `value`, which a descent lowers, is its `cost` plus the penalty on any limits.
     """
@@ -92,9 +114,9 @@ class Iterate:
         self.landscape, self.L, self.K = landscape, L, landscape.entries.gain(L)
         system, Z = landscape.relaxed
         self.loop = system.loop(self.K)
-        self.powers = list(squares(self.loop, neglect=1e-15))
+        self.lyapunov = Lyapunov(self.loop, system.time, neglect=1e-15)
         if landscape.horizon is None:
-            self.Sigma = forward_sum(self.powers, Z)
+            self.Sigma = self.lyapunov.forward(Z)
         else:
             self.Sigma = _simulated_sum(self.loop, Z, landscape.horizon)
         self.cost = self.value = inner(system.stage_cost(self.K), self.Sigma)
@@ -102,10 +124,14 @@ class Iterate:
         if self.penalty:
             self.value += self.penalty.value
 
+    def reached(self) -> "Iterate":
+        """The point once a step has moved there. A landscape from runs has only foreseen it."""
+        return self.landscape.runs(self) if self.landscape.runs else self
+
     @property
     def noise(self) -> float:
         """How much of `value` may be rounding: it adds up over the steps that the loop recalls."""
-        return float(EPS * (16 + 2 ** len(self.powers)) * abs(self.value))
+        return float(EPS * (16 + self.lyapunov.horizon) * abs(self.value))
 
     @lazy
     def system(self) -> System:
@@ -116,7 +142,12 @@ class Iterate:
     @lazy
     def X(self) -> Array:
         """The cost-to-go."""
-        return backward_sum(self.powers, self.system.stage_cost(self.K))
+        return self.lyapunov.backward(self.system.stage_cost(self.K))
+
+    @lazy
+    def P(self) -> Array:
+        """The Q-function matrix."""
+        return self.system.q_function(self.X)
 
     @lazy
     def gain_equation(self) -> tuple[Array, Array]:
@@ -149,16 +180,17 @@ class Iterate:
         )
 
     @lazy
-    def _rough_powers(self) -> list[Array]:
-        return [M for M in self.powers if inner(M, M) > 1e-5]  # a Hessian needs few digits
+    def _rough(self) -> Lyapunov:
+        return self.lyapunov.rough(1e-5)  # a Newton step needs few digits of the Hessian
 
-    def curvature(self, direction: Array) -> Array:
-        """The Hessian times `direction`, from two Stein solves."""
+    def curvature(self, direction: Array, rough: bool = True) -> Array:
+        """The Hessian times `direction`, from two Lyapunov solves."""
         entries, B, K, n = self.landscape.entries, self.system.B, self.K, len(self.loop)
+        lyapunov, onward = self._rough if rough else self.lyapunov, self.system.time.onward
         D = entries.gain(direction)
         pushed = D @ self.Sigma
-        V = B @ (pushed @ self.loop.T)
-        dSigma = forward_sum(self._rough_powers, -V - V.T)
+        V = B @ onward(pushed, self.loop.T)
+        dSigma = lyapunov.forward(-V - V.T)
         source, dE, extra = D.T @ self.E, self.gain_equation[0] @ D, 0.0 * D
         if self.penalty:
             moved = energies(K, dSigma)
@@ -166,9 +198,47 @@ class Iterate:
             weights, extra = self.penalty.response(D, moved)
             dE = dE + weights[n:, None] * K
             source = source + (np.diag(weights[:n]) + K.T @ (weights[n:, None] * K)) / 2
-        dX = backward_sum(self._rough_powers, source + source.T)
-        dE = dE - B.T @ dX @ self.loop
+        dX = lyapunov.backward(source + source.T)
+        dE = dE - onward(B.T @ dX, self.loop)
         return entries.derivative(2 * (dE @ self.Sigma + self.E @ dSigma) + extra)
+
+
+class _MeanIterate(Iterate):
+    """A gain that stabilizes several plants, with the mean of what it does on each."""
+
+    def __init__(self, landscape: Landscape, L: Array) -> None:
+        alone = (
+            replace(landscape, system=s, others=()) for s in (landscape.system, *landscape.others)
+        )
+        self.parts = parts = [Iterate(each, L) for each in alone]
+        self.landscape, self.L, self.K, self.penalty = landscape, L, parts[0].K, None
+        self.lyapunov = max((part.lyapunov for part in parts), key=lambda each: each.horizon)
+        self.Sigma = self._mean(lambda part: part.Sigma)
+        self.cost = self.value = float(self._mean(lambda part: part.cost))
+
+    def _mean(self, field: Callable[[Iterate], Any]) -> Array:
+        mean: Array = np.mean([*map(field, self.parts)], axis=0)
+        return mean
+
+    @lazy
+    def X(self) -> Array:
+        return self._mean(lambda part: part.X)
+
+    @lazy
+    def P(self) -> Array:
+        return self._mean(lambda part: part.P)
+
+    @lazy
+    def gain_equation(self) -> tuple[Array, Array]:
+        n = len(self.Sigma)
+        return self.P[n:, n:], self.P[n:, :n]
+
+    @lazy
+    def gradient(self) -> Array:
+        return self._mean(lambda part: part.gradient)
+
+    def curvature(self, direction: Array, rough: bool = True) -> Array:
+        return self._mean(lambda part: part.curvature(direction, rough))
 
 
 def _simulated_sum(M: Array, W: Array, horizon: int) -> Array:

@@ -1,11 +1,35 @@
 """How far to go along a direction."""
 
+import numpy as np
+
 from lqrframe.numerics.linalg import Array, inner
 from lqrframe.toolkit.landscape import Iterate
 
 _SUFFICIENT = 1e-4  # Armijo's usual share of the saving that the slope promises
 _MOST_TRIALS = 60  # each at least halves the step, and doubles have 53 bits
 _LONGEST = 1e3  # times a full step; past that, a new direction is worth more
+_WORTH_HAVING = 1e-12  # of the cost: the gain is then right to about six digits
+
+
+def search(point: Iterate, direction: Array) -> Iterate | None:
+    """A point worth moving to, along a direction of any length."""
+    size = np.abs(direction).max()
+    D = direction / (size or 1)
+    slope, K = inner(point.gradient, D), point.landscape.entries.gain(D)
+    if not slope < 0:
+        return None
+    # The bottom of the parabola that ignores how the Gramian and the cost-to-go change.
+    curvature = 2 * abs(inner(point.gain_equation[0] @ K, K @ point.Sigma))
+    natural = -slope / curvature if curvature else size
+    # A Newton step may well be far longer than that, but it is seldom much shorter.
+    step = D * natural if not natural / 10 < size < natural * 1e6 else direction
+    if (found := backtrack(point, step)) is None:
+        return None
+    better, length = found
+    if length == 1 and better.value - point.value < 0.75 * inner(point.gradient, step):
+        better = lengthen(point, step, better)[0]  # the bottom is at least twice as far
+    worth = max(point.noise, _WORTH_HAVING * abs(point.value))
+    return better if point.value - better.value > worth else None
 
 
 def backtrack(point: Iterate, direction: Array, length: float = 1) -> tuple[Iterate, float] | None:

@@ -95,7 +95,8 @@ def _first_penalty(point: Iterate) -> Penalty | None:
     if landscape.problem.energy is None:
         return None
     # A state without weight still costs something, through what it does to the others.
-    state_weights = np.maximum(np.abs(landscape.system.Q.diagonal()), 0.01 * point.X.diagonal())
+    onward = 0.01 * point.X.diagonal() * landscape.system.time.speed(point.loop)
+    state_weights = np.maximum(np.abs(landscape.system.Q.diagonal()), onward)
     weights = np.concatenate([state_weights, np.abs(point.gain_equation[0].diagonal())])
     used, cost = energies(point.K, point.Sigma), abs(point.cost) or 1.0
     return Penalty.of(landscape.problem.energy, landscape.units, weights, used, cost)

@@ -5,6 +5,8 @@ from lqrframe.toolkit.landscape import Iterate, Steps
 from lqrframe.toolkit.line_search import backtrack, lengthen
 from lqrframe.toolkit.walk import STATIONARY
 
+TOL = 1e-9  # of the cost; the step that promises less is still taken, and squares the error
+
 _FEW_UNKNOWNS = 40  # up to here an exact step is cheap; with more, accuracy pays only near the end
 _MOST_PRODUCTS = 200  # per step; by then a Hessian at a new point is worth more
 

@@ -2,18 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from lqrframe.errors import DesignFailedError
 from lqrframe.monitor import Monitor
-from lqrframe.numerics.linalg import Array, spectral_radius
+from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.system import System
 from lqrframe.toolkit.landscape import Iterate, Landscape, Steps
+
+# Takes a landscape and any `L` to an `L` that stabilizes.
+Stabilizer = Callable[[Landscape, Array], Array]
 
 _MAX_ROUNDS = 200  # a search that succeeds takes tens
 _BOLDNESS = 0.6  # the share of the way to the edge of stability that a round moves the plant
 _JITTER = 1e-4  # of the cost: enough to leave a saddle, and one step undoes it elsewhere
+
+
+def first_point(landscape: Landscape, K0: Array | None, stabilizer: Stabilizer) -> Iterate:
+    """The point at the user's starting gain, or near it if that does not stabilize."""
+    point = landscape.at(stabilizer(landscape, landscape.entries.start(K0)))
+    assert point is not None
+    return point
 
 
 def stabilize(
@@ -23,17 +35,16 @@ def stabilize(
     steps_per_round: int,
     monitor: Monitor,
 ) -> Array:
-    """Shrink the plant until `L` stabilizes it, then improve `L` while the plant grows back."""
+    """Damp the plant until `L` stabilizes it, then improve `L` while the damping is taken away."""
     if landscape.at(L):
         return L
-    system, discount = landscape.system.with_unit_weights(), landscape.problem.cost.discount
-    plain = replace(landscape, Z=np.eye(len(system.A)), penalty=None, horizon=None)
-    radius = spectral_radius(system.loop(landscape.entries.gain(L)))
+    plain = replace(landscape, Z=np.eye(len(landscape.Z)), penalty=None, horizon=None, runs=None)
+    plain, rng = plain.changed(System.with_unit_weights), np.random.default_rng(0)
+    growth, rate = _growth(plain, L)
     # Start about as far inside the edge as the loop is now outside it.
-    shrink = (1 - float(np.clip(radius - 1, 0.005, 0.1))) / radius
-    rng = np.random.default_rng(0)
+    damping = growth - rate * np.log1p(-np.clip(np.expm1(min(growth / rate, 1)), 0.005, 0.1))
     for _ in range(_MAX_ROUNDS):
-        point = replace(plain, system=system.shrunk(shrink)).at(L)
+        point = plain.changed(partial(System.damped, rate=damping)).at(L)
         if point is None or monitor.should_stop:
             break
         cost = _JITTER * abs(point.value)
@@ -43,20 +54,43 @@ def stabilize(
             L = better.L
             if monitor.should_stop:
                 break
-        radius = max(spectral_radius(system.loop(landscape.entries.gain(L))), 1e-9)
-        monitor.record(phase="stabilize", spectral_radius=radius / discount**0.5)
-        room = 1 / radius - shrink
-        shrink += _BOLDNESS * room
-        if shrink >= 1 or room < max(1e-6 * (1 - shrink), 1e-11):  # done, or pinned to the edge
+        growth, rate = _growth(plain, L)
+        monitor.record(phase="stabilize", **{_key(landscape): _extent(landscape, growth)})
+        room = max(damping - growth, 0)
+        damping = growth - rate * np.log1p((1 - _BOLDNESS) * np.expm1(-room / rate))
+        if damping <= 0 or room < max(1e-6 * damping, 1e-11 * rate):  # done, or pinned to the edge
             break
     if landscape.at(L):
         return L
+    raise _failure(landscape, L, growth, monitor)
+
+
+def _growth(landscape: Landscape, L: Array) -> tuple[float, float]:
+    """That of the slowest mode, and the rate beside which it is large or small."""
+    K, system = landscape.entries.gain(L), landscape.system
+    growth = max(each.growth(K) for each in (system, *landscape.others))
+    return growth, float(system.time.speed(system.loop(K))) or landscape.units.rate
+
+
+def _extent(landscape: Landscape, growth: float) -> float:
+    """The spectral radius or abscissa of the user's own loop, without the discount."""
+    time = landscape.system.time
+    pole = time.damped(np.array([[time.still]]), np.zeros((1, 1)), -growth)[0].item()
+    return float(time.extent(time.undiscounted(pole, landscape.problem.cost.discount)))
+
+
+def _key(landscape: Landscape) -> str:
+    return {"discrete": "spectral_radius"}.get(landscape.system.time.name, "spectral_abscissa")
+
+
+def _failure(landscape: Landscape, L: Array, growth: float, monitor: Monitor) -> DesignFailedError:
+    key = _key(landscape)
     # The history also holds what earlier starts reached.
-    reached = [record.get("spectral_radius", np.inf) for record in monitor.history]
-    smallest = min([radius / discount**0.5, *reached])
+    smallest = min([_extent(landscape, growth), *(r[key] for r in monitor.history if key in r)])
     remedy = "Pass a stabilizing K0, or let the gain read more sensors."
-    raise DesignFailedError(
-        f"No stabilizing gain was found: the smallest spectral radius reached is {smallest:.7g}, "
-        f"and it must be below {discount**-0.5:.7g}. "
-        + ("The search was stopped: allow it more time." if monitor.should_stop else remedy)
+    return DesignFailedError(
+        f"No stabilizing gain was found: the smallest {key.replace('_', ' ')} reached is "
+        f"{smallest:.7g}, and it must be below {_extent(landscape, 0):.7g}. "
+        + ("The search was stopped: allow it more time." if monitor.should_stop else remedy),
+        K=landscape.entries.users_gain(L),
     )
