@@ -117,7 +117,7 @@ def available_designers() -> dict[str, type[Designer]]:
 
 def refusal(designer: Designer, problem: DesignProblem) -> str | None:
     """Why the designer cannot take the problem. A subclass cannot override this."""
-    domain = getattr(problem.plant, "domain", "discrete")
+    domain = problem.plant.domain
     if domain not in designer.domains or (domain == "continuous" and not designer.needs_model):
         return f"it does not work in {domain} time" + _SAMPLE_IT * (domain == "continuous")
     if problem.allow_marginal and not designer.takes_marginal:

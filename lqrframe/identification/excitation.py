@@ -6,45 +6,71 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing
+from lqrframe.model.trajectories import Trajectories
+from lqrframe.numerics.lagged import LaggedFit, least_exploration, least_novelty
 from lqrframe.numerics.linalg import Array, nonzero
-from lqrframe.numerics.regression import Regression
 
-_ROUNDING = 1e-12
 _REFUSAL = "The data do not excite the plant: "
 
 
-def require_excitation(fit: Regression, states: Sequence[str], inputs: Sequence[str]) -> None:
-    """Raise `InvalidProblemError` if some direction of `[x; u]` is missing from the samples."""
-    n, names = len(states), (*states, *inputs)
-    if fit.samples < fit.width:
+def require_excitation(fit: LaggedFit, log: Trajectories) -> None:
+    """Raise `InvalidProblemError` if the effect of some state or input cannot be seen."""
+    _require_each_signal(fit, log)
+    if fit.lags and (determined := fit.determined_input(fit.lags)) is not None:
+        name = log.input_names[determined]
+        raise InvalidProblemError(
+            f"{_REFUSAL}{name} is a fixed function of past signals, as under a PI controller or "
+            f"with a few sine waves, so a model with {fit.lags} lags cannot see its own effect. "
+            f"{add_random_signal(name)}"
+        )
+
+
+def add_random_signal(name: str) -> str:
+    """The experiment that shows what an input does."""
+    return (
+        f"Record again with an independent random signal added to {name}, such as one that jumps "
+        "between two levels every few steps."
+    )
+
+
+def _require_each_signal(lagged: LaggedFit, log: Trajectories) -> None:
+    samples = lagged.samples
+    n, m = samples.n, samples.m
+    # The constant and the disturbances come first. That they repeat each other does no harm.
+    given = lagged.regressors[lagged.regressors <= len(samples.d)]
+    fit = lagged.whole.on(np.append(given, samples.history(0)))
+    if fit.samples < (needed := samples.size + (samples.centre is not None)):
         raise InvalidProblemError(
             f"{_REFUSAL}the log is too short. Its {fit.samples} samples leave directions of the "
-            f"{n} states and {len(inputs)} inputs unexplored. Record at least {fit.width}, and "
+            f"{n} states and {m} inputs unexplored. Record at least {needed}, and "
             "many times that if there is noise. (Rows are time: is the log transposed?)"
         )
-    root, noise = fit.scaled_root, float(fit.unexplained.max())
-    # The part of each signal that the signals before it do not explain.
-    novelty = np.abs(root.diagonal())
-    # Feedback that was logged with a few digits looks like a trace of exploration, but is not.
-    floor = np.where(np.arange(fit.width) < n, 0, min(30 * noise, 1e-3))
-    floor = np.maximum(floor, max(_ROUNDING, noise / fit.samples**0.5))
-    if novelty.min() > 0 and (novelty > floor).all():
+    floor = np.repeat([0, least_novelty(fit), least_exploration(fit)], [len(given), n, m])
+    if (fit.novelty > floor).all():
         return
-    i = int(np.argmax(novelty <= floor))
+    others = np.array(["a constant", *log.disturbance_names])[given]
+    names = [*others.tolist(), *log.state_names[:n], *log.input_names]
+    i, root = int(np.argmax(fit.novelty <= floor)), fit.scaled
     if not root[:, i].any():
-        cause = f"{names[i]} is zero throughout"
+        cause = f"{names[i]} is {'zero' if samples.centre is None else 'constant'} throughout"
     else:
         weights = np.linalg.solve(root[:i, :i], root[:i, i])
         cause = f"{names[i]} is a fixed function of {_involved(weights, names)}"
-    if i >= n:
-        remedy = f"Record again with an independent random signal added to {names[i]}."
+    if i >= fit.width - m:
+        remedy = add_random_signal(names[i])
     else:
         remedy = (
             f"Add runs that start with {names[i]} displaced by itself, or drive the inputs with "
             "independent random signals. If the state is redundant, leave it out; if the log "
             "diverges, record several shorter runs."
         )
+    if samples.centre is None and root[:, i].any() and _is_far_from_zero(samples.signals):
+        remedy += " If the log holds raw values and not deviations, pass offset=True."
     raise InvalidProblemError(f"{_REFUSAL}{cause}, so its own effect cannot be seen. {remedy}")
+
+
+def _is_far_from_zero(signals: Array) -> bool:
+    return bool(np.any(np.abs(signals.mean(axis=0)) > 10 * np.ptp(signals, axis=0)))
 
 
 def _involved(weights: Array, names: Sequence[str]) -> str:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from lqrframe.model.growth import Growth
 from lqrframe.model.plant import Plant
 from lqrframe.model.simulator import Simulator
 from lqrframe.model.trajectories import Trajectories
@@ -32,6 +35,14 @@ class Fit:
 
 
 def plant_like(source: Simulator | Trajectories, transition: Array) -> Plant:
-    """The `Plant` with these `[A B]`, and with the period and names of the data."""
-    A, B = transition[:, : source.n_states], transition[:, source.n_states :]
-    return Plant(A, B, None, source.dt, source.state_names, source.input_names)
+    """The `Plant` in which `transition` gives the next logged state, with the data's names.
+
+    It acts on `[x; u]`, or on `[x; history; u]`.
+    """
+    growth, m = source.growth, source.n_inputs
+    n = growth.n_own
+    lags = (transition.shape[1] - n - m) // (n + m)
+    history = Growth(n, m, (("history", lags),) if lags else ())
+    A, B = np.hsplit(np.vstack([transition, history.update]), [history.n_states])
+    names = history.names(source.state_names[:n], source.input_names)
+    return Plant(A, B, None, source.dt, names, source.input_names).with_growth(history)

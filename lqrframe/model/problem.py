@@ -21,6 +21,7 @@ from lqrframe.model.growing import (
     sampled_plant_and_cost,
 )
 from lqrframe.model.growth import Stage
+from lqrframe.model.history import choose_history, present_only
 from lqrframe.model.inputs import (
     as_array,
     as_flag,
@@ -186,6 +187,39 @@ class DesignProblem(Value):
         ('x[0]', 'valve delayed 1', 'valve delayed 2')
         """
         return self._grown(input_delay(self.plant, steps))
+
+    def with_history(self, lags: int | None = None, static: bool = False) -> Self:
+        """Return the problem on a log with past signals as states, for what the log hides.
+
+        The state becomes `[x(k), x(k-1), …, x(k-p), u(k-1), …, u(k-p)]`, and the cost stays on
+        `x(k)` and `u(k)`. A `Z` that was given stays on `x(k)`. Otherwise it is the covariance of
+        what the fit cannot predict, or of `x` if the log is clean.
+
+        Parameters
+        ----------
+        lags : int, optional
+            `p`. By default it is chosen from the data, and is 0 for a log of the whole state.
+        static : bool, default False
+            Hold the gain to zero outside `x(k)`: a plain gain that allows for what is hidden.
+
+        Examples
+        --------
+        >>> import numpy as np, lqrframe as lq
+        >>> u = np.random.default_rng(0).normal(size=200)
+        >>> level = np.convolve(u, [0, 0, 1, 0.5])[:200]
+        >>> log = lq.Trajectories(level, u, state_names=["level"], input_names=["valve"])
+        >>> lq.DesignProblem(log, lq.Cost(1, 1)).with_history(1).plant.state_names
+        ('level', 'level delayed 1', 'valve delayed 1')
+        """
+        static = as_flag(static, "static")
+        lags, surprise = choose_history(self.plant, lags)
+        given = self.initial_covariance is not None or self.initial_states is not None
+        problem = self if given else self.replace(initial_covariance=surprise)
+        problem = problem._grown(("history", lags))  # noqa: SLF001
+        if not (static and lags):
+            return problem
+        present = present_only(problem.structure, problem.plant.growth)
+        return problem.replace(constraints=[*problem.constraints, present])
 
     def sampled(self, dt: float, delay: float = 0) -> Self:
         """Return the discrete problem of controlling this continuous plant through held inputs.

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError, warn
 from lqrframe.errors.wording import listing, shape_of
+from lqrframe.model.dynamics import Dynamics
 from lqrframe.model.inputs import (
     as_array,
     as_count,
@@ -17,7 +18,6 @@ from lqrframe.model.inputs import (
     as_vector,
     check_size,
 )
-from lqrframe.model.value import Value
 from lqrframe.numerics.differences import slope
 from lqrframe.numerics.linalg import Array
 
@@ -33,7 +33,7 @@ SET_THE_STATE = (
 )
 
 
-class Simulator(Value):
+class Simulator(Dynamics):
     """A black box `x⁺ = step(x, u)` with an equilibrium at the origin.
 
     Parameters
@@ -64,13 +64,10 @@ class Simulator(Value):
     # The two classes make each other. Plant's module imports this one, and fills this in.
     linear_kind: ClassVar[type["Plant"]]
 
+    defined_by = ("step", "n_states", "n_inputs")
+
     step: Callable[[Array, Array], ArrayLike]
-    n_states: int
-    n_inputs: int
     scale: Array
-    dt: float | None
-    state_names: tuple[str, ...]
-    input_names: tuple[str, ...]
 
     def __init__(
         self,
@@ -106,12 +103,21 @@ class Simulator(Value):
 
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Call `step` on copies of `x` and `u`, and check what it returns."""
+        growth = self.growth
+        if not growth.stages:
+            return self._own_step(x, u)
+        joint = np.append(x, u)
+        own = self._own_step(joint[: growth.n_own], growth.applied @ joint)
+        return np.append(own, growth.update @ joint)
+
+    def _own_step(self, x: ArrayLike, u: ArrayLike) -> Array:
+        n = self.growth.n_own
         returned = self.step(np.array(x, dtype=float), np.array(u, dtype=float))
         try:
             following = as_array(returned, "the next state")
-            if following.size != self.n_states or following.squeeze().ndim > 1:
+            if following.size != n or following.squeeze().ndim > 1:
                 raise InvalidProblemError(
-                    f"the next state must be a vector of {self.n_states}, "
+                    f"the next state must be a vector of {n}, "
                     f"but is {shape_of(following) or 'one number'}."
                 )
         except InvalidProblemError as error:
@@ -140,6 +146,8 @@ class Simulator(Value):
         >>> print(plant.A.round(9), plant.B.round(9))
         [[7.]] [[3.]]
         """
+        if self.growth.stages:
+            return self.ungrown().linearize(x, u).with_growth(self.growth)
         n = self.n_states
         x = as_vector(0 if x is None else x, "x", n)
         point = np.append(x, as_vector(0 if u is None else u, "u", self.n_inputs))

@@ -3,16 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from lqrframe.errors import InvalidProblemError
-from lqrframe.errors.wording import shape_of
-from lqrframe.model.inputs import MAX_SIZE, as_array, as_period, as_signal_names
+from lqrframe.errors.wording import quoted, shape_of
+from lqrframe.model.dynamics import Dynamics
+from lqrframe.model.inputs import MAX_SIZE, as_array, as_list, as_period, as_signal_names
 from lqrframe.model.table import read_table
-from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array
 
 
-class Trajectories(Value):
-    """A logged experiment, recorded under any controller, as deviations from an equilibrium.
+class Trajectories(Dynamics):
+    """A logged experiment, recorded under any controller.
+
+    The logged signals need not be the plant's whole state: see `DesignProblem.with_history`.
 
     Parameters
     ----------
@@ -22,6 +26,14 @@ class Trajectories(Value):
     dt : float, optional
         The sampling period, for time axes and python-control systems.
     state_names, input_names : sequence of str, optional
+    disturbances : array_like or list of array_like, optional
+        Measured signals that act on the plant but are not ours to set, laid out like `inputs`.
+        The fit allows for them, and the gain does not read them.
+    offset : bool, default False
+        Take raw values, and fit a constant term. Otherwise they are deviations from an equilibrium.
+    drop_outliers : bool, default False
+        Leave out the samples that a wild cell touches, such as a sensor's -999.
+    disturbance_names : sequence of str, optional
 
     Attributes
     ----------
@@ -38,14 +50,17 @@ class Trajectories(Value):
     2
     """
 
+    defined_by = ("states", "inputs")
+
     states: tuple[Array, ...]
     inputs: tuple[Array, ...]
-    dt: float | None
-    state_names: tuple[str, ...]
-    input_names: tuple[str, ...]
-    n_states: int
-    n_inputs: int
+    disturbances: tuple[Array, ...] | None
+    disturbance_names: tuple[str, ...]
+    offset: bool
+    drop_outliers: bool
     n_samples: int
+    # The table's row for each row of the runs. It serves messages: neither compared nor pickled.
+    table_rows: Array | None = None
 
     def __init__(
         self,
@@ -54,8 +69,12 @@ class Trajectories(Value):
         dt: float | None = None,
         state_names: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
+        disturbances: Any = None,
+        offset: bool = False,
+        drop_outliers: bool = False,
+        disturbance_names: Sequence[str] | None = None,
     ) -> None:
-        if not _is_many(states):
+        if not (many := _is_many(states)):
             runs = [_as_run(states, inputs, "")]
         elif not hasattr(inputs, "__len__") or len(inputs) != len(states):
             raise InvalidProblemError(
@@ -71,15 +90,21 @@ class Trajectories(Value):
                     f"but the first run has {n} and {m}. Every run needs the same signals."
                 )
         x_names, u_names = as_signal_names(state_names, input_names, n, m)
+        d = None if disturbances is None else _as_disturbances(disturbances, runs, many)
+        d_names = _as_disturbance_names(disturbance_names, d[0].shape[1] if d else 0)
         self._keep(
             states=tuple(x for x, _ in runs),
             inputs=tuple(u for _, u in runs),
             dt=as_period(dt),
             state_names=None if state_names is None else x_names,
             input_names=None if input_names is None else u_names,
+            disturbances=d,
+            offset=_as_switch(offset, "offset"),
+            drop_outliers=_as_switch(drop_outliers, "drop_outliers"),
+            disturbance_names=None if disturbance_names is None else d_names,
         )
         self._set(state_names=x_names, input_names=u_names, n_states=n, n_inputs=m)
-        self._set(n_samples=sum(len(u) for u in self.inputs))
+        self._set(disturbance_names=d_names, n_samples=sum(len(u) for u in self.inputs))
 
     @classmethod
     def from_table(
@@ -91,20 +116,28 @@ class Trajectories(Value):
         time: str | None = None,
         *,
         split_at_gaps: bool = False,
+        disturbances: Sequence[str] | None = None,
+        offset: bool = False,
+        drop_outliers: bool = False,
     ) -> "Trajectories":
         """Pick a log out of a table by column names.
 
         Parameters
         ----------
-        table : pandas.DataFrame or dict of columns
+        table : pandas or polars DataFrame, or dict of columns
         states, inputs : list of str
             The columns to use. They also become the signals' names.
         run : str, optional
             A column that says which run each row belongs to.
         time : str, optional
-            A column of numbers or time stamps. Its steps must be even to 5%, and give `dt`.
+            A column or an index of numbers or time stamps, which gives `dt`. Stamps may jitter or
+            be rounded, but no sample may be missing.
         split_at_gaps : bool, default False
             Start a new run after a jump in time or a row with an empty cell, instead of raising.
+        disturbances : list of str, optional
+            The columns of measured signals that act on the plant but are not ours to set.
+        offset, drop_outliers : bool, default False
+            As for `Trajectories`.
 
         Examples
         --------
@@ -114,7 +147,44 @@ class Trajectories(Value):
         >>> log.dt, log.state_names
         (0.5, ('level',))
         """
-        return cls(*read_table(table, states, inputs, run, time, split_at_gaps))
+        signals = {"states": states, "inputs": inputs, "disturbances": disturbances}
+        arguments, rows = read_table(table, signals, run, time, split_at_gaps)
+        log = cls(**arguments, offset=offset, drop_outliers=drop_outliers)
+        vars(log).update(table_rows=rows)
+        return log
+
+
+def _as_switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidProblemError(f"{name} must be True or False, but is {quoted(value)}.")
+    return bool(value)
+
+
+def _as_disturbances(value: Any, runs: list[tuple[Array, Array]], many: bool) -> tuple[Array, ...]:
+    if many and (not hasattr(value, "__len__") or len(value) != len(runs)):
+        raise InvalidProblemError(
+            f"states is a list of {len(runs)} runs, so disturbances must be a list of as many."
+        )
+    kept: list[Array] = []
+    for i, (x, u) in enumerate(runs):
+        name = f"disturbances[{i}]" if many else "disturbances"
+        d = _as_signals(value[i] if many else value, name)
+        if len(d) not in (len(x), len(u)) or (kept and d.shape[1] != kept[0].shape[1]):
+            raise InvalidProblemError(
+                f"{name} is {shape_of(d)}, but needs {len(x)} or {len(u)} rows, like its states or "
+                "inputs, and the same columns in every run."
+            )
+        kept.append(d[: len(u)])
+    return tuple(kept)
+
+
+def _as_disturbance_names(value: Any, count: int) -> tuple[str, ...]:
+    names = [f"d[{i}]" for i in range(count)] if value is None else as_list(value)
+    if len(names) != count or not all(isinstance(name, str) for name in names):
+        raise InvalidProblemError(
+            f"disturbance_names must be a list of {count} names, but is {quoted(value)}."
+        )
+    return tuple(names)
 
 
 def _is_many(states: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Least squares on samples `v = [x; u] → x⁺`, in passes over blocks so that memory stays small."""
+"""Least squares on samples `v → y`, in passes over blocks so that memory stays small."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -7,30 +7,41 @@ import numpy as np
 
 from lqrframe.numerics.linalg import Array, nonzero
 
-# Given a number of rows, yields the samples as pairs (v, x⁺) of about that many rows.
-Blocks = Callable[[int], Iterable[tuple[Array, Array]]]
+# Given a number of rows, yields the samples as rows `[v, y]`, about that many at a time.
+Blocks = Callable[[int], Iterable[Array]]
 
-_ROWS_PER_BLOCK = 4096
+EXACT = 1e-7  # a relative residual that is only rounding, be it in single precision
+DEPENDENT = 1e-11  # what rounding leaves of a regressor that the others determine
+
+_ROWS_PER_BLOCK = 2048
+_LEVERAGE = 0.01  # below this, a residual is as large as the noise that it stands for
 
 
 @dataclass(frozen=True)
 class Regression:
-    """The triangular factor of the samples `[v, 1, x⁺]`, which holds all that a fit needs."""
+    """The triangular factor of the samples `[v, y]`, which holds all that a fit needs.
+
+    It serves any choice among the `width` regressors too, with no further pass.
+    """
 
     factor: Array
     width: int
     samples: int
 
     @classmethod
-    def of(cls, blocks: Blocks, n: int, m: int) -> "Regression":
+    def of(cls, blocks: Blocks, width: int, outputs: int) -> "Regression":
         """One pass over the samples. QR keeps the digits that normal equations would lose."""
-        size = 2 * n + m + 1
+        size = width + outputs
         factor, samples = np.zeros((size, size)), 0
-        for v, following in blocks(max(_ROWS_PER_BLOCK, 2 * size)):
-            rows = np.hstack([v, np.ones((len(v), 1)), following])
+        for rows in blocks(max(_ROWS_PER_BLOCK, 4 * size)):
             factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
-            samples += len(v)
-        return cls(factor, n + m, samples)
+            samples += len(rows)
+        return cls(factor, width, samples)
+
+    def on(self, columns: Array) -> "Regression":
+        """The regression on these regressors alone, in this order."""
+        chosen = np.hstack([self.factor[:, columns], self.targets])
+        return Regression(np.asarray(np.linalg.qr(chosen, mode="r")), len(columns), self.samples)
 
     @property
     def root(self) -> Array:
@@ -38,41 +49,66 @@ class Regression:
         return self.factor[: self.width, : self.width]
 
     @property
-    def scaled_root(self) -> Array:
-        """`root` with columns of length one, which takes the units out."""
-        scaled: Array = self.root / nonzero(np.linalg.norm(self.root, axis=0))
+    def targets(self) -> Array:
+        """The factor's columns for `y`. From row `i` on, they are what `i` regressors leave."""
+        return self.factor[:, self.width :]
+
+    @property
+    def scaled(self) -> Array:
+        """The factor with columns of length one, which takes the units out."""
+        scaled: Array = self.factor / nonzero(np.linalg.norm(self.factor, axis=0))
         return scaled
 
     @property
+    def novelty(self) -> Array:
+        """The share of each regressor that those before it do not explain."""
+        novelty: Array = np.abs(self.scaled.diagonal()[: self.width])
+        return novelty
+
+    @property
     def transition(self) -> Array:
-        """The `Θ` for which `Θv` best predicts `x⁺`."""
-        return np.linalg.solve(self.root, self.factor[: self.width, self.width + 1 :]).T
+        """The `Θ` for which `Θv` best predicts `y`."""
+        return np.linalg.solve(self.root, self.targets[: self.width]).T
 
     @property
     def unexplained(self) -> Array:
-        """For each state, the size of the residual beside that of `x⁺`."""
-        following = self.factor[:, self.width + 1 :]
-        residual = np.linalg.norm(following[self.width :], axis=0)
-        share: Array = residual / nonzero(np.linalg.norm(following, axis=0))
+        """For each entry of `y`, the size of the residual beside its own."""
+        share: Array = np.linalg.norm(self.scaled[self.width :, self.width :], axis=0)
         return share
 
     @property
-    def offset_score(self) -> Array:
-        """For each state, the t-statistic of a constant term in `x⁺`."""
-        residual = self.factor[self.width :, self.width + 1 :]
-        spread = np.linalg.norm(residual[1:], axis=0) / max(self.samples - self.width - 1, 1) ** 0.5
-        score: Array = np.abs(residual[0]) / np.maximum(spread, 1e-150)
-        return score
+    def noise_root(self) -> Array:
+        """A root of the covariance of what `Θv` cannot predict."""
+        root: Array = self.targets[self.width :] / max(self.samples - self.width, 1) ** 0.5
+        return root
+
+    def misfits(self, widths: Iterable[int]) -> Array:
+        """The log-determinant of the scaled residuals' covariance, for the first few regressors."""
+        targets = self.scaled[:, self.width :]
+        spreads = [np.linalg.svd(targets[width:], compute_uv=False) for width in widths]
+        misfits: Array = np.log(np.square(spreads) + EXACT**2).sum(axis=1)
+        return misfits
+
+    def leftover(self, given: Array, wanted: Array) -> Array:
+        """Some scaled columns less what others explain, which may depend on each other."""
+        known, sought = self.scaled[:, given], self.scaled[:, wanted]
+        left: Array = sought - known @ np.linalg.lstsq(known, sought, rcond=DEPENDENT)[0]
+        return left
 
     def influences(self, blocks: Blocks) -> Array:
         """How each group of samples pulls on `Θ`. Flipping their signs is the wild bootstrap."""
-        transition, whiten = self.transition, np.linalg.inv(self.root)
-        groups = min(self.samples, max(32, min(256, 2**24 // transition.size)))
-        pulls = [
-            (following - v @ transition.T).T @ (v @ whiten) @ whiten.T
-            for v, following in blocks(self.samples // groups)
-        ]
-        # Residuals are smaller than the noise by the degrees of freedom that the fit used up.
-        inflation: float = (self.samples / max(self.samples - self.width, 1)) ** 0.5
-        inflated: Array = np.array(pulls) * inflation
-        return inflated
+        transition, whiten, noise = self.transition, np.linalg.inv(self.root), self.noise_root
+        groups = min(self.samples, max(32, min(256, 2**22 // transition.size)))
+        rng, pulls = np.random.default_rng(0), []
+        for rows in blocks(-(-self.samples // groups)):
+            v, y = rows[:, : self.width], rows[:, self.width :]
+            residual, white = y - v @ transition.T, v @ whiten
+            # The fit bends to a sample that alone shows something, such as the edge of a step, and
+            # hides its noise. Put that share back.
+            leverage = np.einsum("ij,ij->i", white, white)[:, None]
+            if leverage.max() > _LEVERAGE:
+                residual += np.sqrt(leverage) * (rng.normal(size=y.shape) @ noise)
+            # With its own sign for each sample, the pulls within a group cannot cancel by design.
+            residual *= 2 * rng.integers(2, size=leverage.shape) - 1.0
+            pulls.append(residual.T @ white @ whiten.T)
+        return np.array(pulls)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.inputs import as_list, index_of
+from lqrframe.model.matrices import Model
 from lqrframe.plots.drawing import axes_or_new, literal, name_lines, place_values, time_label
 from lqrframe.studies.sweeps import Sweep
 from lqrframe.synthesis.schedule import Schedule
@@ -42,6 +43,7 @@ def schedule(
     >>> lq.plots.schedule(lq.finite_horizon(lq.Plant(1, 1), lq.Cost(1, 1), 9)).get_xlabel()
     'step'
     """
+    plant: Model
     if isinstance(source, Schedule):
         plant, K = source.plants[0], source.K
     elif isinstance(source, Sweep) and (first := next(filter(None, source.results), None)):

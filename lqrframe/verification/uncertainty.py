@@ -1,18 +1,19 @@
 """How far a result that rests on noisy data can be trusted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from lqrframe.identification.estimate import Estimate
+from lqrframe.errors import warn
 from lqrframe.identification.evidence import Evidence
-from lqrframe.numerics.linalg import Array, inner
-from lqrframe.numerics.stein import UnstableError, backward_sum, squares
-from lqrframe.numerics.system import System
+from lqrframe.identification.findings import Hidden
+from lqrframe.numerics.linalg import Array, spectral_radius
+from lqrframe.verification.plausible import PlausibleLoops
 
-_DRAWS = 400
 _CONFIDENCE = 0.95
-_LOW_SHARE = 0.95
+_LOW_SHARE = 0.95  # a gain that stabilizes fewer of the plausible plants is in doubt
+_REFUTED = 0.025  # and one that stabilizes no more than this is refused
+_ON_THE_CIRCLE = 1e-9  # a pole this near is one that the log holds exactly, such as a constant's
 
 
 @dataclass(frozen=True)
@@ -52,38 +53,55 @@ class DataVerdict:
 
 
 def judge_on_data(evidence: Evidence, K: Array) -> DataVerdict:
-    """Ask how well the samples pin down the loop of `K`."""
-    problem = evidence.problem
-    doubt = _bootstrap(evidence.sample(), evidence.system, problem.cost.discount, problem.Z, K)
-    if doubt is None or doubt.stable_share >= _LOW_SHARE:
-        return DataVerdict(doubt)
-    message = (
-        f"The gain stabilizes only {doubt.stable_share:.0%} of the plants that are plausible "
-        "given the data. Gather more samples, or excite the plant more strongly."
-    )
-    return DataVerdict(doubt, doubts=(message,))
-
-
-def _bootstrap(
-    estimate: Estimate, system: System, discount: float, Z: Array, K: Array
-) -> Uncertainty | None:
-    """Judge `K` on plants refitted to data whose residuals have random signs."""
+    """Ask the data's best model about the loop of `K`, and how well the samples pin that down."""
+    problem, estimate = evidence.problem, evidence.sample()
     if estimate.influences is None:
-        return None
-    units, n = system.units, len(Z)
-    system, K, Z = system.scaled, units.gain_in(K), units.divide(Z)
-    influences = estimate.influences * (discount**0.5 * units.joint / units.x[:, None])
-    stage_cost, transition = system.stage_cost(K), system.transition
-    costs = np.full(_DRAWS, np.inf)
-    signs = np.random.default_rng(estimate.seed).choice([-1.0, 1.0], (_DRAWS, len(influences)))
-    for i, draw in enumerate(signs):
-        refitted = transition + np.tensordot(draw, influences, 1)
-        loop = replace(system, A=refitted[:, :n], B=refitted[:, n:]).loop(K)
-        try:
-            costs[i] = inner(Z, backward_sum(squares(loop, neglect=1e-12), stage_cost))
-        except UnstableError:
-            continue
-    costs.sort()
-    tail = int(_DRAWS * (1 - _CONFIDENCE) / 2) - 1
-    interval = float(costs[tail]), float(costs[-1 - tail])
-    return Uncertainty(interval, float(np.isfinite(costs).mean()), _CONFIDENCE)
+        return DataVerdict()
+    with np.errstate(all="ignore"):
+        model, loops = estimate.fit.model, PlausibleLoops(problem, estimate, K)
+        own_loop = model.A - model.B @ K
+        claimed = spectral_radius(own_loop) if np.isfinite(own_loop).all() else np.inf
+        # A loop that will be called stable must be so without the help of a discount.
+        strictly = claimed < 1 - _ON_THE_CIRCLE
+        costs, share = loops.judge(strictly=strictly)
+    tail = int(len(costs) * (1 - _CONFIDENCE) / 2) - 1
+    uncertainty = Uncertainty((float(costs[tail]), float(costs[-1 - tail])), share, _CONFIDENCE)
+    hidden, allowed = estimate.hidden, problem.cost.discount**-0.5
+
+    if estimate.unsettled:
+        return DataVerdict(uncertainty, doubts=(estimate.unsettled,))
+    if hidden and claimed >= allowed:
+        if share >= _LOW_SHARE:
+            warn(
+                f"The problem's own model calls this gain unstable, but the log shows "
+                f"{hidden.finding}, and a model that allows for that calls it stable. Trust the "
+                f"latter, which {_remedy(evidence)} gives."
+            )
+        return DataVerdict(uncertainty)
+    if share >= _LOW_SHARE:
+        return DataVerdict(uncertainty)
+    if hidden and share <= _REFUTED and (radius := loops.radius) >= (1 if strictly else allowed):
+        refutation = (
+            f"The log shows {hidden.finding}. A model that allows for that has a closed-loop pole "
+            f"of modulus {radius:.6g}. Design on that model, with {_remedy(evidence)}."
+        )
+        return DataVerdict(uncertainty, refutation)
+    return DataVerdict(uncertainty, doubts=(_doubt(share, hidden, evidence),))
+
+
+def _doubt(share: float, hidden: Hidden | None, evidence: Evidence) -> str:
+    start = f"The gain stabilizes only {share:.0%} of the plants that are plausible given the data."
+    if hidden is None:
+        return f"{start} Gather more samples, or excite the plant more strongly."
+    return (
+        f"{start} The log shows {hidden.finding}, but cannot settle what that does to this loop. "
+        "Excite the plant with an input that jumps at random every few steps, as steps and ramps "
+        f"alone show little, and record for longer. Design with {_remedy(evidence)}."
+    )
+
+
+def _remedy(evidence: Evidence) -> str:
+    lagged = evidence.sample().fit.lagged
+    if lagged and evidence.problem.plant.growth.lags:
+        return f"the longer history of problem.with_history({lagged.growth.lags})"
+    return "problem.with_history()"

@@ -1,0 +1,91 @@
+"""A log as samples, and the history that makes its signals a whole state."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.model.dynamics import Dynamics
+from lqrframe.model.growth import Growth
+from lqrframe.model.inputs import MAX_SIZE, as_count
+from lqrframe.model.structure import StructureConstraint
+from lqrframe.model.trajectories import Trajectories
+from lqrframe.numerics.lagged import LaggedFit
+from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.order import choose_order
+from lqrframe.numerics.outliers import wild_cells
+from lqrframe.numerics.regression import EXACT
+from lqrframe.numerics.samples import Samples
+
+_SAMPLES_PER_UNKNOWN = 2  # with fewer, a fit follows the noise more than the plant
+
+
+class Reading(NamedTuple):
+    """A log's samples, as its options ask for them, and its wild cells as (row, column, value)."""
+
+    samples: Samples
+    wild: list[tuple[int, int, float]]
+
+
+def read(log: Trajectories) -> Reading:
+    """Lay the runs end to end. This is the only copy of the log that any lags need."""
+    samples = Samples.of(log.states, log.inputs, log.disturbances)
+    flags = wild_cells(samples)
+    rows, columns = np.nonzero(flags)
+    wild = zip(rows.tolist(), columns.tolist(), samples.signals[flags].tolist(), strict=True)
+    if log.drop_outliers:
+        samples = samples.without(flags)
+    return Reading(samples.centred() if log.offset else samples, [*wild])
+
+
+def choose_history(plant: Dynamics, lags: Any) -> tuple[int, Array]:
+    """The lags, checked or chosen, and the covariance of what their fit cannot predict.
+
+    If it predicts everything, the covariance is that of the states.
+    """
+    if not isinstance(plant, Trajectories):
+        raise InvalidProblemError(
+            f"with_history is for a log, but the plant is a {type(plant).__name__}, whose state "
+            "is whole already. For a dead time, call with_input_delay(steps)."
+        )
+    if plant.growth.stages:
+        raise InvalidProblemError(
+            "This problem has grown already. Call with_history once, and before with_integrators "
+            "and with_input_delay."
+        )
+    if lags is not None:
+        lags, n, m = as_count(lags, "lags", least=0), plant.n_states, plant.n_inputs
+        if lags > (most := (MAX_SIZE - n) // (n + m + len(plant.disturbance_names))):
+            raise InvalidProblemError(
+                f"lags is {lags:,}, which would pass the limit of {MAX_SIZE:,} states. Use at most "
+                f"{most:,}, or sample more slowly."
+            )
+    samples = read(plant).samples
+    if lags is None:
+        order = choose_order(samples)
+        # If no model with lags is excited, the design will say so.
+        lags = order.lags or order.wanted
+    require_samples(samples, lags)
+    fit = LaggedFit.of(samples, lags, capped=True)
+    if fit.regression.unexplained.max() > EXACT:
+        return lags, fit.regression.noise_root.T @ fit.regression.noise_root
+    return lags, fit.moments(samples.columns(samples.x, 0, 0))
+
+
+def require_samples(samples: Samples, lags: int) -> None:
+    """Refuse lags that the log is too short for."""
+    count, needed = samples.count(lags), _SAMPLES_PER_UNKNOWN * (lags + 1) * samples.size
+    if lags and count < needed:
+        raise InvalidProblemError(
+            f"The log is too short for lags={lags:,}: that needs {needed:,} samples with as many "
+            f"rows before them in their run, and it has {count:,}. Use fewer lags, leave the "
+            "choice to with_history(), or record longer runs."
+        )
+
+
+def present_only(structure: StructureConstraint | None, growth: Growth) -> StructureConstraint:
+    """The structure that reads nothing of the history, in terms of the same outputs as this one."""
+    C = None if structure is None else structure.C
+    present = np.arange(growth.n_states) < growth.n_own
+    readable = present if C is None else ~C[:, ~present].any(axis=1)
+    return StructureConstraint(np.tile(readable, (growth.n_inputs, 1)), C)

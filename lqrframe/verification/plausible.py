@@ -1,0 +1,92 @@
+"""A gain's loop around the best model of the data, and around others that fit nearly as well."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lqrframe.identification.findings import Estimate
+from lqrframe.model.growth import Growth
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.linalg import Array, inner, spectral_radius
+from lqrframe.numerics.stein import UnstableError, backward_sum, squares
+from lqrframe.numerics.system import System, lift
+
+_MOST_DRAWS, _FEWEST_DRAWS = 400, 80
+_WORK = 1e8  # draws × states³: a long history gets fewer draws, to stay near a second
+
+
+class PlausibleLoops:
+    """The loop's state is the problem's, followed by whatever older past the best model needs.
+
+    So the gain meets the integrators, delays and history that it was designed with.
+    """
+
+    def __init__(self, problem: DesignProblem, estimate: Estimate, K: Array) -> None:
+        growth, cost, lagged = problem.plant.growth, problem.cost, estimate.fit.lagged
+        n, m, grown = growth.n_own, growth.n_inputs, growth.n_states
+        places = _places(growth, lagged.growth.lags if lagged else growth.lags)
+        older = max(0, places.max() + 1 - grown)
+        size = grown + older
+
+        def widened(rows: Array) -> Array:
+            return np.hstack([rows[:, :grown], np.zeros((len(rows), older)), rows[:, grown:]])
+
+        # What the best model reads, and the next state, as matrices on [state; u].
+        reads = np.vstack([np.eye(size, size + m)[places], widened(growth.applied)])
+        step = np.zeros((size, size + m))
+        if lagged:
+            step[places] = np.hstack([lagged.A, lagged.B]) @ reads
+        step[:n], step[n:grown] = estimate.transition @ reads, widened(growth.update)
+        start = np.eye(size, grown)
+        if estimate.hidden:
+            known = estimate.hidden.past.shape[1]
+            start[places[places >= grown], :known] = estimate.hidden.past[places >= grown]
+
+        Q, N = np.pad(cost.Q, (0, older)), np.pad(cost.N, [(0, older), (0, 0)])
+        system = System(step[:, :size], step[:, size:], Q, cost.R, N)
+        units, K = system.units, system.units.gain_in(widened(K))
+        self._loop, self._stage_cost = system.scaled.loop(K), system.scaled.stage_cost(K)
+        self._Z = units.divide(start @ problem.Z @ start.T)
+        self._reads, self._units = (reads * units.joint) @ lift(K), units.x[:n, None]
+        self._estimate, self._discount = estimate, cost.discount
+
+    @property
+    def radius(self) -> float:
+        """The modulus of the slowest pole with the best model itself, undiscounted."""
+        return spectral_radius(self._loop) if np.isfinite(self._loop).all() else np.inf
+
+    def judge(self, *, strictly: bool) -> tuple[Array, float]:
+        """The cost on each plausible plant, and the share of them on which the loop decays.
+
+        It must do so without the help of the discount if `strictly`.
+        """
+        costs, stable = [], 0
+        for loop in self._draws():
+            costs.append(np.inf)
+            try:
+                powers = list(squares(self._discount**0.5 * loop, neglect=1e-12))
+                costs[-1] = inner(self._Z, backward_sum(powers, self._stage_cost))
+                if strictly and self._discount < 1:
+                    list(squares(loop, neglect=0.5))
+            except UnstableError:
+                continue
+            stable += 1
+        return np.sort(costs), stable / len(costs)
+
+    def _draws(self) -> Iterator[Array]:
+        """Loops with plants that were refitted to data whose residuals have random signs."""
+        influences, rng = self._estimate.influences, np.random.default_rng(self._estimate.seed)
+        assert influences is not None
+        count = int(np.clip(_WORK / len(self._loop) ** 3, _FEWEST_DRAWS, _MOST_DRAWS))
+        for signs in rng.choice([-1.0, 1.0], (count, len(influences))):
+            change, loop = np.tensordot(signs, influences, 1) / self._units, self._loop.copy()
+            loop[: len(change)] += change @ self._reads
+            yield loop
+
+
+def _places(growth: Growth, lags: int) -> Array:
+    """Where each state of a history of this length is in the loop's state."""
+    n, m = growth.n_own, growth.n_inputs
+    ages = np.append(np.arange(lags + 1).repeat(n), np.arange(1, lags + 1).repeat(m))
+    older = ages > growth.lags
+    return np.where(older, growth.n_states + older.cumsum(), (~older).cumsum()) - 1
