@@ -139,7 +139,8 @@ def test_an_estimator_prints_pickles_and_is_cross_checked(plant):
     assert ("M (filter)" in str(found)) == (plant is PLANT)
     copy = pickle.loads(pickle.dumps(found))
     assert (str(copy), copy.noise) == (str(found), found.noise)
-    assert not (copy.L.flags.writeable or found.L.flags.writeable)
+    assert not copy.L.flags.writeable
+    assert not found.L.flags.writeable
     check = lq.cross_check(found)
     assert check.agrees
     assert "covariance" in str(check)

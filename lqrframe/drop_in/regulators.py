@@ -1,18 +1,18 @@
 """`dlqr` and `lqr` with python-control's signatures."""
 
+from contextlib import closing
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.designers.are import ARE
 from lqrframe.drop_in.arguments import as_plant, starts_with_system
+from lqrframe.drop_in.many import Regulators
+from lqrframe.drop_in.stack import Stack, is_stack
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.cost import Cost
-from lqrframe.model.inputs import as_outputs
+from lqrframe.model.inputs import as_flag
 from lqrframe.model.plant import Plant
-from lqrframe.model.problem import DesignProblem
+from lqrframe.monitor import Progress
 from lqrframe.numerics.linalg import Array
 
 
@@ -23,13 +23,15 @@ def dlqr(
     method: str | None = None,
     allow_indefinite: bool = False,
     allow_marginal: bool = False,
+    progress: bool | None = None,
 ) -> tuple[Array, Array, Array]:
     """``dlqr(A, B, Q, R[, N])`` or ``dlqr(sys, Q, R[, N])``, as in python-control, but verified.
 
     Parameters
     ----------
     *args
-        The matrices, or a discrete python-control system (or a `Plant`) and the weights.
+        The matrices, or a discrete python-control system (or a `Plant`) and the weights. A
+        matrix may have leading axes, which broadcast to a stack of problems.
     N : array_like, optional
         The cross term, if it is not given by position.
     integral_action : array_like, optional
@@ -38,11 +40,13 @@ def dlqr(
         Accepted so that calls written for python-control run unchanged. It has no effect.
     allow_indefinite, allow_marginal : bool, default False
         As for `Cost` and `DesignProblem`.
+    progress : bool, optional
+        Show a progress bar for a stack. By default one appears if it proves slow.
 
     Returns
     -------
     K, S, E : ndarray
-        The gain, the Riccati solution and the closed-loop poles.
+        The gain, the Riccati solution and the closed-loop poles, behind any leading axes.
 
     Examples
     --------
@@ -50,8 +54,10 @@ def dlqr(
     >>> K, S, E = lq.dlqr([[1, 1], [0, 1]], [[0], [1]], 1, 0.1)
     >>> K.round(4)
     array([[0.5792, 1.5456]])
+    >>> lq.dlqr([[[2]], [[3]]], 1, 0, 1)[0].round(4).ravel()
+    array([1.5   , 2.6667])
     """
-    return _regulate("dlqr", args, N, integral_action, allow_indefinite, allow_marginal)
+    return _regulate("dlqr", args, N, integral_action, allow_indefinite, allow_marginal, progress)
 
 
 def lqr(
@@ -61,6 +67,7 @@ def lqr(
     method: str | None = None,
     allow_indefinite: bool = False,
     allow_marginal: bool = False,
+    progress: bool | None = None,
 ) -> tuple[Array, Array, Array]:
     """``lqr(A, B, Q, R[, N])`` or ``lqr(sys, Q, R[, N])``, as in python-control, but verified.
 
@@ -74,7 +81,7 @@ def lqr(
     >>> K.round(4)
     array([[1.    , 1.7321]])
     """
-    return _regulate("lqr", args, N, integral_action, allow_indefinite, allow_marginal)
+    return _regulate("lqr", args, N, integral_action, allow_indefinite, allow_marginal, progress)
 
 
 def _regulate(
@@ -84,6 +91,7 @@ def _regulate(
     integral_action: ArrayLike | None,
     allow_indefinite: bool,
     allow_marginal: bool,
+    progress: bool | None,
 ) -> tuple[Array, Array, Array]:
     has_system = starts_with_system(args)
     weights = args[1:] if has_system else args[2:]
@@ -92,12 +100,15 @@ def _regulate(
             f"{name} takes (A, B, Q, R[, N]) or (sys, Q, R[, N]), but got {len(args)} arguments"
             f"{' and N' * (N is not None)}."
         )
+    given = dict(zip("QRN", (*weights, N), strict=False), integral_action=integral_action)
+    if has_system:
+        given["sys"] = as_plant(args[0], discrete_only=name == "dlqr")
+    else:
+        given["A"], given["B"] = args[:2]
     kind = Plant if name == "dlqr" else ContinuousPlant
-    plant = as_plant(args[0], discrete_only=kind is Plant) if has_system else kind(*args[:2])
-    if integral_action is not None:
-        C = as_outputs(integral_action, "integral_action", plant.state_names, plant.n_states)
-        plant = plant.with_integrators(C)
-    Q, R, N, *_ = [*weights, N]
-    cost = Cost(Q, R, N, allow_indefinite=allow_indefinite)
-    result = ARE().design(DesignProblem(plant, cost, allow_marginal=allow_marginal))
-    return np.array(result.K), np.array(result.X), np.array(result.poles)
+    regulators = Regulators(kind, allow_indefinite, as_flag(allow_marginal, "allow_marginal"))
+    if not any(map(is_stack, given.values())):
+        return regulators.solve_one(given)
+    stack = Stack(given)
+    with closing(Progress(name, progress, stack.count)) as bar:
+        return regulators.solve_stack(stack, bar)

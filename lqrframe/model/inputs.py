@@ -10,7 +10,7 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing, quoted, shape_of, suggestion
-from lqrframe.numerics.linalg import EPS, Array, is_definite, symmetric
+from lqrframe.numerics.linalg import EPS, Array, identity, is_definite, symmetric
 
 MAX_SIZE = 5000
 
@@ -25,13 +25,6 @@ def read_only(M: Array) -> Array:
     """`M` itself, locked."""
     M.setflags(write=False)
     return M
-
-
-def identity(size: int) -> Array:
-    """A read-only identity matrix, made in half the time that `np.eye` takes for a small one."""
-    M = np.zeros((size, size))
-    M.ravel()[:: size + 1] = 1
-    return read_only(M)
 
 
 def check_size(size: float, name: str) -> None:
@@ -53,7 +46,7 @@ def as_array(value: Any, name: str, *, finite: bool = True, tall: bool = False) 
     check_size(max(shape[tall:], default=0), name)
     if hasattr(value, "toarray"):
         value = value.toarray()
-    M = _as_real(value, name)
+    M = as_real(value, name)
     if M.size == 0:
         raise InvalidProblemError(f"{name} is empty. Give at least one number.")
     if M.ndim > 2:
@@ -75,11 +68,12 @@ def _is_clean(value: Any) -> bool:
         and value.dtype == float
         and value.ndim <= 2
         and 0 < value.size <= MAX_SIZE
-        and np.count_nonzero(np.isfinite(value)) == value.size
+        and float(np.vdot(value, value)) < 1e300
     )
 
 
-def _as_real(value: Any, name: str) -> Array:
+def as_real(value: Any, name: str) -> Array:
+    """A copy in doubles, of any shape."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise InvalidProblemError(f"{name} has masked entries. Fill them in first.")
     try:
@@ -182,7 +176,7 @@ def as_weight(value: Any, name: str) -> Array:
         return M.reshape(-1) if M.size > 1 else M.reshape(())
     if M.shape[0] != M.shape[1]:
         raise InvalidProblemError(f"{name} must be square, but is {shape_of(M)}.")
-    if not np.count_nonzero(M != M.T):
+    if M.tobytes() == M.T.tobytes():
         return M
     scale = _scale_of(M)
     excess = np.abs(M - M.T) - _FORGIVEN * np.maximum(np.outer(scale, scale), np.abs(M))

@@ -30,7 +30,6 @@ from lqrframe.model.inputs import (
     as_weight,
     check_size,
     expand_weight,
-    identity,
     is_semidefinite,
     read_only,
     rounded_if_whole,
@@ -41,7 +40,7 @@ from lqrframe.model.simulator import Simulator
 from lqrframe.model.structure import StructureConstraint
 from lqrframe.model.trajectories import Trajectories
 from lqrframe.model.value import Value
-from lqrframe.numerics.linalg import EPS, Array, is_definite
+from lqrframe.numerics.linalg import EPS, Array, identity, is_definite
 
 AnyPlant = Plant | ContinuousPlant | Simulator | Trajectories
 
@@ -342,7 +341,7 @@ def _initial_spread(
 ) -> tuple[Array | None, Array | None, Array]:
     """The two arguments, validated, and `Z`."""
     if covariance is None and states is None:
-        return None, None, identity(n)
+        return None, None, read_only(identity(n).copy())
     if covariance is not None and states is not None:
         raise InvalidProblemError("Give initial_covariance or initial_states, not both.")
     if covariance is not None:

@@ -1,14 +1,15 @@
 """All that differs between discrete and continuous time. The methods above it serve both."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from lqrframe.numerics.blocked import inverse, symmetric_product
-from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.linalg import Array, identity
+from lqrframe.numerics.small import invert, product_for
 
 Matrices = tuple[Array, Array, Array, Array, Array]  # A, B, Q, R, N
 
@@ -34,6 +35,11 @@ class Time(ABC):
 
     def __reduce__(self) -> str:
         return self.name.upper()
+
+    def slowest_first(self, poles: Array) -> Array:
+        """Poles sorted along their last axis, each pair with its upper half first."""
+        order = np.lexsort((-poles.imag, -self.extent(poles)))
+        return poles[order] if poles.ndim == 1 else np.take_along_axis(poles, order, -1)
 
     @abstractmethod
     def extent(self, poles: Any) -> Any:
@@ -86,6 +92,10 @@ class Time(ABC):
     @abstractmethod
     def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
         """A discrete problem with the same Riccati solution."""
+
+    @abstractmethod
+    def hamiltonian(self, system: Matrices) -> Array:
+        """A matrix whose modes in the left half-plane span `[I; X]`, for the Riccati solution."""
 
     @abstractmethod
     def riccati_by_qz(self, system: Matrices) -> Array:
@@ -142,6 +152,15 @@ class _Discrete(Time):
 
     def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
         return system
+
+    def hamiltonian(self, system: Matrices) -> Array:
+        # The Cayley transform of the symplectic pencil, which needs no inverse of A.
+        A, G, H = without_cross_term(system)
+        n = len(A)
+        now, following = identity(2 * n).copy(), identity(2 * n).copy()
+        now[:n, :n], now[n:, :n], following[:n, n:], following[n:, n:] = A, -H, G, A.T
+        transformed: Array = invert(now + following).dot(now - following)
+        return transformed
 
     def riccati_by_qz(self, system: Matrices) -> Array:
         X: Array = scipy.linalg.solve_discrete_are(*system[:4], s=system[4])
@@ -201,12 +220,16 @@ class _Continuous(Time):
     def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
         A, B, Q, R, N = system
         # An odd factor, since an open-loop pole can be the very mirror image of the optimal ones.
-        pole = 1.17 * _mean_pole(_hamiltonian(*map(np.asarray, system)))
+        pole = 1.17 * _mean_pole(self.hamiltonian(system))
         step, V = _cayley(A, pole, arithmetic)
         pushed = V @ B
         held = pushed * (2 * pole) ** -0.5  # x = Vξ + held u, for the discrete state ξ
         cross = Q @ held + N
         return step, pushed, V.mT @ Q @ V, R + held.mT @ cross + N.mT @ held, V.mT @ cross
+
+    def hamiltonian(self, system: Matrices) -> Array:
+        A, G, H = without_cross_term([*map(np.asarray, system)])
+        return np.concatenate([np.concatenate([A, -G], -1), -np.concatenate([H, A.mT], -1)], -2)
 
     def riccati_by_qz(self, system: Matrices) -> Array:
         X: Array = scipy.linalg.solve_continuous_are(*system[:4], s=system[4])
@@ -231,13 +254,14 @@ def _mean_pole(M: Array) -> Any:
     return mean[..., None, None] if M.ndim > 2 else float(mean)
 
 
-def _hamiltonian(*system: Array) -> Array:
-    """Its eigenvalues are the optimal poles and their mirror images."""
+def without_cross_term(system: Sequence[Array]) -> tuple[Array, Array, Array]:
+    """`A`, `G = BR⁻¹B'` and `Q` of the same problem, after a feedback that cancels `N`."""
     A, B, Q, R, N = system
-    per_price = inverse(R)
-    reach, cross = B @ per_price, N @ per_price
-    drift = A - reach @ N.mT
-    return np.block([[drift, reach @ B.mT], [Q - cross @ N.mT, -drift.mT]])
+    times, per_price = product_for(A), invert(R)
+    reach = times(B, per_price)
+    if np.count_nonzero(N):
+        A, Q = A - times(reach, N.mT), Q - times(times(N, per_price), N.mT)
+    return A, times(reach, B.mT), Q
 
 
 DISCRETE: Time = _Discrete()

@@ -1,7 +1,7 @@
 """Small matrix helpers.
 
-Loops use NumPy's LAPACK alone. SciPy ships a second threaded BLAS, and alternating between the two
-makes their threads fight for the cores.
+Loops use NumPy's LAPACK for all but small matrices. SciPy ships a second threaded BLAS, and
+alternating between the two makes their threads fight for the cores.
 """
 
 from collections.abc import Callable
@@ -9,10 +9,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf
 
 Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
+
+_SMALL = 32  # rows below which a call costs more than its arithmetic, and no BLAS starts threads
+
+
+def identity(size: int) -> Array:
+    """A read-only identity matrix. Small ones are made once, as that takes as long as a product."""
+    return _SMALL_IDENTITIES[size] if size < _SMALL else _locked_identity(size)
+
+
+def _locked_identity(size: int) -> Array:
+    M = np.eye(size)
+    M.setflags(write=False)
+    return M
+
+
+_SMALL_IDENTITIES = [_locked_identity(size) for size in range(_SMALL)]
 
 
 def symmetric(M: Array) -> Array:
@@ -54,11 +71,12 @@ def unit_diagonal(M: Array) -> tuple[Array, Array]:
 
 def is_definite(M: Array, margin: float = 0.0) -> bool:
     """Whether `M` is still positive definite after losing `margin` of its diagonal."""
+    M = M - np.diag(margin * M.diagonal()) if margin else M
     try:
-        root = np.linalg.cholesky(M - np.diag(margin * M.diagonal()) if margin else M)
+        root, failed = dpotrf(M, 1) if len(M) < _SMALL else (np.linalg.cholesky(M), False)
     except np.linalg.LinAlgError:
         return False
-    return bool(root[-1, -1] > 0)  # LAPACK lets NaN through, but it spreads to this entry
+    return not failed and bool(root[-1, -1] > 0)  # LAPACK lets NaN through, but it spreads to here
 
 
 def damped_inverse(M: Array) -> Array:

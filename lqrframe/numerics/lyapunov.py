@@ -6,7 +6,7 @@ import numpy as np
 
 from lqrframe.numerics.blocked import symmetric_product
 from lqrframe.numerics.domain import DOUBLES, Arithmetic, Time
-from lqrframe.numerics.linalg import EPS, Array, inner, is_definite, symmetric
+from lqrframe.numerics.linalg import EPS, Array, identity, inner, is_definite, symmetric
 from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
 
 _CERTIFIED = 1e-12  # the accuracy that Lyapunov's proof is asked for: well within nine digits
@@ -69,7 +69,7 @@ def solve_lyapunov(M: Array, W: Array, time: Time) -> LyapunovSolution:
 def improve(M: Array, W: Array, X: Array, time: Time) -> LyapunovSolution:
     """Correct an approximate solution once. The size of the correction estimates its error."""
     residual, speed = time.residual(M, W, X), time.speed(M)
-    if len(M) >= _CERTIFY_FROM and _is_certified(W, X, residual, speed):
+    if len(M) >= _CERTIFY_FROM and is_certified(W, X, residual, speed):
         return LyapunovSolution(X, _CERTIFIED, scaled_size(residual, X) / speed)
     step, root = _as_stein(M, time)
     correction, horizon = _through(root, residual), 1
@@ -100,11 +100,11 @@ def _through(root: Array | None, W: Array) -> Array:
     return W if root is None else symmetric_product(root.T, W @ root)
 
 
-def _is_certified(W: Array, X: Array, residual: Array, speed: float) -> bool:
+def is_certified(W: Array, X: Array, residual: Array, speed: float) -> bool:
     """Lyapunov's proof: `X ≻ 0` and `±residual ≺ ηW` make the loop stable and `X` right to `η`."""
-    scale = np.sqrt(np.abs(X.diagonal()))
-    if not scale.min() > 0:
+    if not is_definite(X):
         return False
     # Gershgorin's diagonal bound on the residual, and on the rounding that may hide in it.
-    bound = scale * (np.abs(residual) @ (1 / scale)) + 4 * EPS * speed * scale**2
-    return is_definite(W - np.diag(bound / _CERTIFIED)) and is_definite(X)
+    scale = np.sqrt(X.diagonal())
+    bound = scale * (np.abs(residual).dot(1 / scale) + 4 * EPS * speed * scale)
+    return is_definite(W - identity(len(W)) * (bound / _CERTIFIED))

@@ -30,7 +30,7 @@ class System:
     @property
     def weights(self) -> Array:
         """`Λ`, the weight on `[x; u]`."""
-        return np.block([[self.Q, self.N], [self.N.T, self.R]])
+        return np.block([[self.Q, self.N], [self.N.mT, self.R]])
 
     @property
     def transition(self) -> Array:

@@ -197,8 +197,7 @@ class DesignResult(Reported):
             loop = A - B @ self.K
         if not np.isfinite(loop).all():
             return read_only(np.full(len(A), np.inf, complex))
-        poles = np.linalg.eigvals(loop).astype(complex)
-        return read_only(poles[np.lexsort((-poles.imag, -self.system.time.extent(poles)))])
+        return read_only(self.system.time.slowest_first(np.linalg.eigvals(loop).astype(complex)))
 
     @property
     def stable(self) -> bool:
