@@ -1,4 +1,4 @@
-"""Discrete-time LQR design: a gain that has been checked, or an error that says why there is none.
+"""LQR design: a gain that has been checked, or an error that says why there is none.
 
 Examples
 --------
@@ -9,6 +9,7 @@ array([[0.5792, 1.5456]])
 """
 
 from lqrframe import examples, plots, stored, testing, toolkit
+from lqrframe.deployment.controller import Controller
 from lqrframe.design.designer import Designer, available_designers
 from lqrframe.design.proposal import Proposal
 from lqrframe.design.solve import solve
@@ -66,6 +67,7 @@ __all__ = [
     "ConstrainedSDP",
     "Constraint",
     "ContinuousPlant",
+    "Controller",
     "Cost",
     "DesignFailedError",
     "DesignProblem",

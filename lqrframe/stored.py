@@ -7,6 +7,8 @@ version 1 name the module where the class then lived.
 import sys
 from collections.abc import Iterable
 
+from lqrframe.deployment.margins import Margin, Margins
+from lqrframe.deployment.simulation import Run
 from lqrframe.identification.fit import Fit
 from lqrframe.model.growth import Growth
 from lqrframe.model.rollout import Response
@@ -17,7 +19,19 @@ from lqrframe.studies.sweeps import Sweep
 from lqrframe.studies.table import Trial
 
 # Classes that users receive and may pickle, but never need to name.
-_UNLISTED = [Comparison, CrossCheck, Fit, Growth, _NamedStructure, Response, Sweep, Trial]
+_UNLISTED = [
+    Comparison,
+    CrossCheck,
+    Fit,
+    Growth,
+    Margin,
+    Margins,
+    _NamedStructure,
+    Response,
+    Run,
+    Sweep,
+    Trial,
+]
 
 # Modules that pickles of version 1 name and that are gone, with where their classes are now.
 _MOVED = {

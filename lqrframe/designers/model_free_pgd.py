@@ -45,7 +45,7 @@ class ModelFreePGD(Descent, ModelFree):
     >>> box = lq.Simulator(lambda x, u: [x[0] + x[1], x[1] + u[0]], n_states=2, n_inputs=1)
     >>> lq.ModelFreePGD().design(lq.DesignProblem(box, lq.Cost(1, 0.1))).K.round(4)
     array([[0.5792, 1.5456]])
-    >>> paper = lq.ModelFreePGD(horizon=10, step=0.01, objective="excitation", K0=[0.2, 0.8])
+    >>> paper = lq.ModelFreePGD(horizon=10, step=0.002, objective="excitation", K0=[0.5, 1.2])
     >>> paper.design(lq.DesignProblem(box, lq.Cost(1, 0.1))).K.round(3)
     array([[0.579, 1.546]])
     """

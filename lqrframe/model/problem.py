@@ -278,11 +278,11 @@ class DesignProblem(Value):
         return self.replace(plant=plant, cost=cost, constraints=constraints, **start)
 
 
-def require_problem(problem: object) -> None:
+def require_problem(problem: object, name: str = "problem") -> None:
     """Refuse anything but a `DesignProblem`."""
     if not isinstance(problem, DesignProblem):
         raise InvalidProblemError(
-            f"problem must be a DesignProblem(plant, cost), but is a {type(problem).__name__}."
+            f"{name} must be a DesignProblem(plant, cost), but is a {type(problem).__name__}."
         )
 
 

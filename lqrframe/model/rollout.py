@@ -34,6 +34,16 @@ def as_point(value: ArrayLike, name: str, size: int) -> Array:
     return given.ravel()
 
 
+def as_steps(value: int, signals: int) -> int:
+    """The length of a run of so many signals, within the limit on its size."""
+    steps = as_count(value, "steps", least=0)
+    if steps > (most := _MAX_SIMULATED // signals):
+        raise InvalidProblemError(
+            f"steps is {steps:,}, and the limit for this plant is {most:,}. Simulate in pieces."
+        )
+    return steps
+
+
 def run(
     plants: Plant | Simulator | Sequence[Plant],
     policy: Callable[[int, Array], Array],
@@ -43,11 +53,7 @@ def run(
     """Step a plant, or one plant for each step, from `x0` with the inputs `policy(k, x)`."""
     plant = plants[0] if isinstance(plants, Sequence) else plants
     n, m = plant.n_states, plant.n_inputs
-    x0, steps = as_point(x0, "x0", n), as_count(steps, "steps", least=0)
-    if steps > (most := _MAX_SIMULATED // (n + m)):
-        raise InvalidProblemError(
-            f"steps is {steps:,}, and the limit for this plant is {most:,}. Simulate in pieces."
-        )
+    x0, steps = as_point(x0, "x0", n), as_steps(steps, n + m)
     x, u = np.empty((steps + 1, n)), np.empty((steps, m))
     x[0] = x0
     for k in range(steps):

@@ -1,7 +1,18 @@
 """Pictures of results. Each takes `ax`, returns the axes, and never calls `show`."""
 
+from lqrframe.plots.fits import fit
 from lqrframe.plots.gains import energies, gain_pattern, poles
 from lqrframe.plots.runs import response
+from lqrframe.plots.schedules import schedule
 from lqrframe.plots.searches import convergence, sweep
 
-__all__ = ["convergence", "energies", "gain_pattern", "poles", "response", "sweep"]
+__all__ = [
+    "convergence",
+    "energies",
+    "fit",
+    "gain_pattern",
+    "poles",
+    "response",
+    "schedule",
+    "sweep",
+]

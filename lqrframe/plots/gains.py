@@ -36,6 +36,8 @@ def poles(result: DesignResult | Estimator, *, ax: "Axes | None" = None) -> "Axe
     draw_edge(ax, both[np.isfinite(both)])
     ax.plot(opened.real, opened.imag, "o", color="0.5", fillstyle="none", label="open loop")
     ax.plot(closed.real, closed.imag, "x", color="C0", markeredgewidth=2, label=label)
+    if left := [mode.eigenvalue for mode in result.marginal_modes]:
+        ax.plot(np.real(left), np.imag(left), "sC3", fillstyle="none", ms=12, label="left alone")
     ax.set(xlabel="real", ylabel="imaginary", title="Poles")
     ax.legend(fontsize="small", loc="upper left")
     return ax

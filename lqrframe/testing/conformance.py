@@ -1,8 +1,7 @@
 """The conformance check that the author of a designer runs."""
 
 import pickle
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,27 +10,26 @@ import numpy as np
 
 from lqrframe.design.designer import Designer, refusal
 from lqrframe.design.solve import DesignerLike, as_designer
-from lqrframe.designers.are import ARE
 from lqrframe.designers.structured_newton import StructuredNewton
 from lqrframe.errors import (
     DesignFailedError,
-    LQRWarning,
     NotStabilizableError,
     UnsupportedProblemError,
+    collected_warnings,
 )
 from lqrframe.model.constraint import Constraint
+from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
-from lqrframe.model.energy import EnergyConstraint
+from lqrframe.model.inputs import as_list
+from lqrframe.model.matrices import Model
 from lqrframe.model.plant import Plant
-from lqrframe.model.problem import DesignProblem
-from lqrframe.model.structure import StructureConstraint
-from lqrframe.model.trajectories import Trajectories
+from lqrframe.model.problem import DesignProblem, require_problem
+from lqrframe.numerics.domain import DOMAINS
+from lqrframe.testing.problems import standard_problems
 from lqrframe.verification.result import DesignResult
 from lqrframe.verification.verdict import evaluate
 
-__all__ = ["check_designer", "designer_checks"]
-
-_SLACK = 1e-4
+_SLACK = 1e-4  # of the optimum: loose enough for a first-order method or a conic solver
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,7 @@ class DesignerCheck:
     def __call__(self) -> None:
         """Run the check."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", LQRWarning)
+            with collected_warnings():
                 self.check(as_designer(self.designer))
         except AssertionError as fault:
             raise AssertionError(f"{self}: {fault}") from fault.__cause__
@@ -61,7 +58,9 @@ class DesignerCheck:
         return f"{getattr(kind, '__name__', kind)}-{self.name}"
 
 
-def designer_checks(designer: DesignerLike) -> list[DesignerCheck]:
+def designer_checks(
+    designer: DesignerLike, problems: Iterable[DesignProblem] | None = None
+) -> list[DesignerCheck]:
     """Return the checks of `check_designer` one by one, to parametrize a test.
 
     Examples
@@ -71,27 +70,29 @@ def designer_checks(designer: DesignerLike) -> list[DesignerCheck]:
     ... def test_conformance(check):
     ...     check()
     """
+    own = [] if problems is None else as_list(problems)
+    for problem in own:
+        require_problem(problem, "each of problems")
     checks: dict[str, Callable[[Designer], None]] = {"declarations": _declarations}
-    checks |= {name: partial(_answers, name=name) for name in _problems()}
-    checks |= {
-        "unstabilizable": _unstabilizable,
-        "repeatable": _repeatable,
-        "mutates_nothing": _mutates_nothing,
-        "pickles": _pickles,
-        "stops_when_told": _stops_when_told,
-    }
+    checks |= {name: partial(_answers, name=name) for name in standard_problems()}
+    checks |= {f"problems[{i}]": partial(_solves, problem=each) for i, each in enumerate(own)}
+    checks["unstabilizable"] = _unstabilizable
+    for check in _repeatable, _mutates_nothing, _pickles, _stops_when_told:
+        checks[check.__name__.lstrip("_")] = partial(_on_a_sample, check=check, own=own)
     return [DesignerCheck(name, designer, check) for name, check in checks.items()]
 
 
-def check_designer(designer: DesignerLike) -> None:
+def check_designer(designer: DesignerLike, problems: Iterable[DesignProblem] | None = None) -> None:
     """Check that a designer keeps the contract, going by what it declares.
 
-    On each small problem it must give the right answer or refuse. It must also be repeatable,
-    picklable, stoppable and free of side effects.
+    On each small problem, in each of its `domains`, it must give the right answer or refuse. It
+    must also be repeatable, picklable, stoppable and free of side effects.
 
     Parameters
     ----------
     designer : Designer, subclass of Designer, or str
+    problems : list of DesignProblem, optional
+        Further problems that it must solve, such as those with a constraint of your own.
 
     Raises
     ------
@@ -104,7 +105,7 @@ def check_designer(designer: DesignerLike) -> None:
     >>> lq.testing.check_designer(lq.ARE)
     """
     faults = []
-    for check in designer_checks(designer):
+    for check in designer_checks(designer, problems):
         try:
             check()
         except AssertionError as fault:
@@ -113,34 +114,13 @@ def check_designer(designer: DesignerLike) -> None:
         raise AssertionError("\n".join(map(str, faults))) from faults[0].__cause__
 
 
-def _problems() -> dict[str, DesignProblem]:
-    """Small problems, each with one feature that a designer might overlook."""
-    A = np.array([[1.1, 0.3, 0], [0, 0.9, 0.2], [0.1, 0, 0.7]])
-    plant = Plant(A, np.array([[1, 0], [0, 0.5], [0.3, 1]]))
-    cost = Cost([2, 1, 0.5], [1, 3])
-    plain = DesignProblem(plant, cost)
-    mask = StructureConstraint([[1, 0, 0], [0, 1, 1]])
-    v = np.random.default_rng(0).normal(size=(20, 5))
-    runs = [np.vstack([row[:3], plant.A @ row[:3] + plant.B @ row[3:]]) for row in v]
-    return {
-        "plain": plain,
-        "one_state": DesignProblem(Plant(2, 1), Cost(1, 1)),
-        "cross_term": plain.replace(cost=cost.replace(N=[[0.8, 0], [0, -0.9], [0.2, 0.3]])),
-        "discount": plain.replace(cost=cost.replace(discount=0.7)),
-        "mask": plain.replace(constraints=mask, initial_covariance=[1, 9, 0.2]),
-        "outputs": plain.replace(constraints=StructureConstraint(C=[[2, 0, 1], [0, 1, 0]])),
-        "energy_limits": plain.replace(constraints=EnergyConstraint(inputs=[0.8, np.inf])),
-        "input_to_state": plain.replace(constraints=EnergyConstraint(input_to_state=0.4)),
-        "simulator": plain.replace(plant=plant.simulator()),
-        "log": plain.replace(plant=Trajectories(runs, [row[None, 3:] for row in v])),
-    }
-
-
-def _sample(designer: Designer) -> DesignProblem:
-    """A problem that the designer takes."""
-    for problem in _problems().values():
+def _on_a_sample(
+    designer: Designer, check: Callable[[Designer, DesignProblem], None], own: list[DesignProblem]
+) -> None:
+    """Run a check on one problem that the designer takes, if possible one of the user's."""
+    for problem in (*own, *standard_problems().values()):
         if refusal(designer, problem) is None:
-            return problem
+            return check(designer, problem)
     raise AssertionError("it refuses every test problem, even without constraints. Take one.")
 
 
@@ -157,6 +137,10 @@ def _declarations(designer: Designer) -> None:
         f"accepts is {kinds!r}. Make it a tuple of Constraint classes.",
     )
     _expect(isinstance(designer.needs_model, bool), "needs_model must be True or False.")
+    _expect(
+        isinstance(designer.domains, tuple) and set(designer.domains) <= set(DOMAINS),
+        f"domains is {designer.domains!r}. Make it a tuple of 'discrete', 'continuous' or both.",
+    )
     _expect(isinstance(designer.priority, int | float | None), "priority must be a number or None.")
     _expect(
         type(designer).design is Designer.design,
@@ -165,7 +149,7 @@ def _declarations(designer: Designer) -> None:
 
 
 def _answers(designer: Designer, name: str) -> None:
-    problem = _problems()[name]
+    problem = standard_problems()[name]
     if refusal(designer, problem):
         try:
             designer.design(problem)
@@ -174,13 +158,25 @@ def _answers(designer: Designer, name: str) -> None:
         raise AssertionError("it solved a problem that it declares it cannot. Leave design alone.")
     result = designer.design(problem)
     _expect(result.converged, "it did not converge on three states. Loosen its default limits.")
-    if not isinstance(problem.plant, Plant):
-        problem = problem.replace(plant=_problems()["plain"].plant)
+    if not isinstance(problem.plant, Model):
+        problem = problem.replace(plant=standard_problems()["plain"].plant)
+    _expect_the_optimum(designer, evaluate(problem, result.K))
+
+
+def _solves(designer: Designer, problem: DesignProblem) -> None:
+    result = designer.design(problem)
+    _expect(result.converged, "it did not converge. Loosen its default limits.")
+    # Under constraints a larger problem has several minima, so there is no one right answer.
+    if not problem.constraints:
+        _expect_the_optimum(designer, result)
+
+
+def _expect_the_optimum(designer: Designer, result: DesignResult) -> None:
     # Not the automatic choice, which might be the very designer that is being checked.
-    trusted = StructuredNewton() if problem.constraints else ARE()
-    cost, best = evaluate(problem, result.K).cost, trusted.design(problem).cost
+    problem, cost = result.problem, result.cost
+    best = StructuredNewton().design(problem).cost if problem.constraints else result.lower_bound
     _expect(
-        cost <= best * (1 + _SLACK) or not designer.minimizes_cost,
+        cost <= best + _SLACK * abs(best) or not designer.minimizes_cost,
         f"its gain costs {cost:.7g} where {best:.7g} is possible. Make it handle this feature "
         "(u = -Kx; see problem.cost.N, problem.cost.discount and problem.Z), refuse it in "
         "objection(), or declare minimizes_cost = False.",
@@ -188,7 +184,8 @@ def _answers(designer: Designer, name: str) -> None:
 
 
 def _unstabilizable(designer: Designer) -> None:
-    problem = DesignProblem(Plant([[1, 0.5], [0.5, 1]], [1, -1]), Cost(1, 1))
+    kind = Plant if "discrete" in designer.domains else ContinuousPlant
+    problem = DesignProblem(kind([[1, 0.5], [0.5, 1]], [1, -1]), Cost(1, 1))
     if refusal(designer, problem):
         return
     try:
@@ -208,8 +205,7 @@ def _same(one: DesignResult, other: DesignResult) -> bool:
     return np.allclose(one.K, other.K, rtol=1e-12, atol=1e-14)
 
 
-def _repeatable(designer: Designer) -> None:
-    problem = _sample(designer)
+def _repeatable(designer: Designer, problem: DesignProblem) -> None:
     _expect(
         _same(designer.design(problem), designer.design(problem)),
         "two designs gave different gains. Take a seed option, and make a fresh "
@@ -217,8 +213,7 @@ def _repeatable(designer: Designer) -> None:
     )
 
 
-def _mutates_nothing(designer: Designer) -> None:
-    problem = _sample(designer)
+def _mutates_nothing(designer: Designer, problem: DesignProblem) -> None:
     states: dict[str, Callable[[], object]] = {
         "the designer. Keep working state in local variables": lambda: vars(designer),
         "the problem. Copy an array before changing it": lambda: vars(problem),
@@ -242,8 +237,7 @@ def _snapshot(state: object) -> object:
         return repr(state)
 
 
-def _pickles(designer: Designer) -> None:
-    problem = _sample(designer)
+def _pickles(designer: Designer, problem: DesignProblem) -> None:
     result = designer.design(problem)
     try:
         copy, _ = pickle.loads(pickle.dumps((designer, result)))
@@ -255,8 +249,8 @@ def _pickles(designer: Designer) -> None:
     _expect(_same(copy.design(problem), result), "its unpickled copy gave another gain.")
 
 
-def _stops_when_told(designer: Designer) -> None:
-    problem, records = _sample(designer), []
+def _stops_when_told(designer: Designer, problem: DesignProblem) -> None:
+    records = []
 
     def stop(record: object) -> bool:
         records.append(record)

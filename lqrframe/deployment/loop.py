@@ -1,0 +1,98 @@
+"""The linear loop of a controller and its plant, and whether it is stable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from lqrframe.deployment.law import Law
+from lqrframe.errors import DesignFailedError
+from lqrframe.model.matrices import Model
+from lqrframe.numerics.domain import DISCRETE
+from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.spectral import Spectrum
+from lqrframe.numerics.split_loop import POLE_MARGIN
+from lqrframe.verification.result import DesignResult, Status
+
+_ROUNDING = 1e-13  # a pole this near the unit circle counts as on it
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """`s⁺ = As + Bd` and `u = Cs`, where `d` is added to the inputs on their way to the plant.
+
+    It holds the modes that decay. The others are excused, so no input reaches them or none reads.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+
+
+def input_effect(B: Array, model: Model) -> Array:
+    """What inputs add to a plant's next state under the model's delay, on `[added states; u]`."""
+    growth, n = model.growth, len(B)
+    applied = growth.applied[:, growth.n_own :]
+    if not growth.delay % 1 or n != growth.n_own:
+        return B @ applied
+    # The model knows just how two inputs share a period. Only what differs from it is a mixture.
+    effect: Array = np.hstack([model.A, model.B])[:n, n:] + (B - model.ungrown().B) @ applied
+    return effect
+
+
+def verified_loop(result: DesignResult, law: Law, C: Array, remedy: str) -> Loop:
+    """Close the loop around the best model there is, whose sensors are `C`. Raise if unstable."""
+    A, B = _plant(result)
+    C, outputs = np.pad(C, [(0, 0), (0, len(A) - C.shape[1])]), slice(len(C))
+    Ac, Bc, Cc, Dc = law.state_space()
+    u = np.hstack([Dc[:, outputs] @ C, Cc])
+    push = np.pad(B, [(0, len(Ac)), (0, 0)])
+    closed = np.block([[A, np.zeros((len(A), len(Ac)))], [Bc[:, outputs] @ C, Ac]]) + push @ u
+    if not np.isfinite(closed).all():
+        raise DesignFailedError(f"The controller's coefficients overflow. {remedy}", K=result.K)
+
+    balanced, scale = _balanced(closed)
+    spectrum = Spectrum(balanced)
+    poles = spectrum.mended(DISCRETE, 1.0)
+    lasting, excuses = np.zeros(len(poles), bool), _excuses(result)
+    for i in np.flatnonzero(np.abs(poles) > 1 - POLE_MARGIN):
+        near = [z for z in excuses if abs(z - poles[i]) <= 2 * POLE_MARGIN]
+        if near:
+            excuses.remove(near[0])
+            lasting[i] = True
+    if (radius := np.abs(poles[~lasting]).max(initial=0)) > 1 - _ROUNDING:
+        plant = "the log's model with lags" if result.fit and result.fit.lagged else "the plant"
+        raise DesignFailedError(
+            f"The loop of this controller and {plant} is not stable: it has a pole of modulus "
+            f"{radius:.7g}. {remedy}",
+            K=result.K,
+        )
+    if not lasting.any():
+        return Loop(balanced, push / scale[:, None], u * scale)
+    core = spectrum.split(lasting)[1]
+    return Loop(core.block, core.L @ (push / scale[:, None]), u * scale @ core.V)
+
+
+def _plant(result: DesignResult) -> tuple[Array, Array]:
+    """With its delay and history, and without the integrators, which are the controller's."""
+    model, growth = result.model, result.model.growth
+    if result.fit and (lagged := result.fit.lagged):
+        delayed = lagged.with_input_delay(int(growth.delay))
+        return delayed.A, delayed.B
+    kept = np.setdiff1d(np.arange(model.n_states), growth.integrators)
+    return model.A[np.ix_(kept, kept)], model.B[kept]
+
+
+def _excuses(result: DesignResult) -> list[complex]:
+    """The poles that a marginal or discounted result has itself left on the circle."""
+    if result.stable or result.status == Status.UNSTABLE:
+        return []
+    closed = _balanced(result.model.A - result.model.B @ result.K)[0]
+    poles = Spectrum(closed).mended(DISCRETE, 1.0)
+    return [*poles[np.abs(np.abs(poles) - 1) <= POLE_MARGIN]]
+
+
+def _balanced(M: Array) -> tuple[Array, Array]:
+    # With ones on the diagonal, balancing also shrinks couplings that run one way only.
+    scale = matrix_balance(np.abs(M) + np.eye(len(M)), permute=False, separate=True)[1][0]
+    return M * scale / scale[:, None], scale
