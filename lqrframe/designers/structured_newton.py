@@ -35,9 +35,9 @@ class StructuredNewton(Designer):
     Parameters
     ----------
     starts : int, optional
-        How many starts to try, short of a proved optimum. By default five. Fewer if `max_iter`
-        steps are spent in all; two that agree do past 30 states or with a gap under 1%, and one
-        does past 100 states.
+        How many starts to try, short of a proved optimum. By default five, or ten in continuous
+        time. Fewer if `max_iter` steps are spent in all; two that agree do past 30 states or with
+        a gap under 1%, and one does past 100 states.
     seed : int, default 0
     K0 : array_like, optional
         The first start. It is projected on the structure, and need not stabilize.
@@ -83,9 +83,9 @@ class StructuredNewton(Designer):
         starts = chain(given, starting_gains(landscape, reference, self.seed))
         outcomes: list[Outcome] = []
         failures: list[DesignFailedError] = []
-        for index, L in enumerate(islice(starts, self.starts or MOST_STARTS)):
+        for index, L in enumerate(islice(starts, self.starts or MOST_STARTS[problem.plant.domain])):
             try:
-                L = stabilize_by_newton(landscape, L, monitor)
+                L = stabilize_by_newton(landscape, L, monitor, index)
                 search = LocalSearch(self.max_iter, self.tol, monitor, index)
                 outcomes.append(search.run(landscape, L))
             except DesignFailedError as failure:

@@ -77,12 +77,15 @@ def _finding(fit: LaggedFit, influences: Array, log: Trajectories) -> str:
     # By lag and input. The present input is last in the transition.
     scores = np.roll(scores[:, n * (lags + 1) :].max(axis=0).reshape(-1, m), 1, axis=0)
     delays = np.argmax(scores >= np.maximum(_EFFECT, 0.1 * scores.max(axis=0)), axis=0)
-    if delays.max() > log.growth.lags:
-        return _delay(int(delays.max()), log.input_names[delays.argmax()])
-    return (
+    steps = int(delays.max())
+    delay = _delay(steps, log.input_names[delays.argmax()])
+    memory = (
         f"that the next state depends on the last {lags + 1} rows, as with an actuator, a filter "
         "or a vibration that is not logged, or with noise on the sensors"
     )
+    if steps <= log.growth.lags:
+        return memory
+    return delay if lags <= 2 * steps + 2 else f"{delay}, and {memory}"
 
 
 def _delay(steps: int, name: str) -> str:

@@ -6,10 +6,7 @@ import numpy as np
 
 from lqrframe.numerics.extended import refine_lyapunov
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.lyapunov import (
-    LyapunovSolution,
-    solve_lyapunov,
-)
+from lqrframe.numerics.lyapunov import LyapunovSolution, solve_lyapunov
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, Units
 

@@ -20,6 +20,7 @@ class FrequencyResponse:
     """
 
     def __init__(self, A: Array, B: Array, C: Array) -> None:
+        self._T: Array
         self._T, U = schur(A, "complex") if A.size else (A, A)
         self._B, self._C = U.conj().T @ B, C @ U
         self._grid = _grid(self._T.diagonal())

@@ -14,11 +14,7 @@ import numpy as np
 from lqrframe.numerics.domain import Arithmetic, Time
 from lqrframe.numerics.doubling import double_until_settled
 from lqrframe.numerics.linalg import EPS, Array, norm
-from lqrframe.numerics.lyapunov import (
-    LyapunovSolution,
-    scaled_size,
-    solve_once,
-)
+from lqrframe.numerics.lyapunov import LyapunovSolution, scaled_size, solve_once
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System
 

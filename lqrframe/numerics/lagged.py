@@ -12,6 +12,7 @@ from lqrframe.numerics.samples import Samples
 _WORK = 1e9  # rows × width² of a fit that only gives an opinion: about a tenth of a second
 _ROWS_PER_UNKNOWN = 20  # but it never has fewer rows than this, if the log has them
 _NEARLY_DEPENDENT = 0.01  # of a signal's noise, which is as near as an independent one comes
+_SINGLE_ROUNDING = 1e-6  # of a regressor: a few roundings to single precision
 _IDLE = 4  # standard errors
 
 
@@ -46,7 +47,9 @@ class LaggedFit:
         past = samples.columns(samples.x, 1, self.lags)
         faint[past] = novelty[past] < _NEARLY_DEPENDENT * np.tile(whole.unexplained, self.lags)
         idle = (np.abs(whole.targets[: whole.width]) <= _IDLE * noise).all(axis=1)
-        return np.flatnonzero((novelty > DEPENDENT) & ~(faint & idle))
+        return np.flatnonzero(
+            (novelty > DEPENDENT) & ~(faint & (idle | (novelty < _SINGLE_ROUNDING)))
+        )
 
     @lazy
     def regression(self) -> Regression:

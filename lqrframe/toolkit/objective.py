@@ -160,16 +160,16 @@ class Objective:
             return
         system, units = self._evidence.system, balanced_units(reference)
         landscape = Landscape.of(self._problem, system, units, self._others)
-        for L in islice(starting_gains(landscape, reference, seed=0), MOST_STARTS):
+        for L in islice(starting_gains(landscape, reference, 0), MOST_STARTS[system.time.name]):
             yield landscape, L
 
     @staticmethod
     def _stabilized(
         starts: Iterable[tuple[Landscape, Array]], monitor: Monitor
     ) -> tuple[Landscape, Array]:
-        for landscape, L in starts:
+        for index, (landscape, L) in enumerate(starts):
             try:
-                return landscape, stabilize_by_newton(landscape, L, monitor)
+                return landscape, stabilize_by_newton(landscape, L, monitor, index)
             except DesignFailedError as error:
                 failure = error
             if monitor.should_stop:

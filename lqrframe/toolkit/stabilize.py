@@ -34,12 +34,18 @@ def stabilize(
     steps: Callable[[Iterate], Steps],
     steps_per_round: int,
     monitor: Monitor,
+    weights: Array | None = None,
 ) -> Array:
-    """Damp the plant until `L` stabilizes it, then improve `L` while the damping is taken away."""
+    """Damp the plant until `L` stabilizes it, then improve `L` while the damping is taken away.
+
+    It improves for unit weights and `Z`, or for the diagonal `weights` on `[x; u]`.
+    """
     if landscape.at(L):
         return L
     plain = replace(landscape, Z=np.eye(len(landscape.Z)), penalty=None, horizon=None, runs=None)
     plain, rng = plain.changed(System.with_unit_weights), np.random.default_rng(0)
+    if weights is not None:
+        plain = plain.changed(partial(System.with_added_weights, extra=weights - 1))
     growth, rate = _growth(plain, L)
     # Start about as far inside the edge as the loop is now outside it.
     damping = growth - rate * np.log1p(-np.clip(np.expm1(min(growth / rate, 1)), 0.005, 0.1))

@@ -14,7 +14,11 @@ from lqrframe.toolkit.newton import newton_steps
 from lqrframe.toolkit.reference import Reference
 from lqrframe.toolkit.stabilize import stabilize
 
-MOST_STARTS = 5  # three chosen ones and two random; further ones seldom find anything new
+_PLAIN_STARTS = 5  # three chosen ones and two random
+_DECADES = 2  # either way, of the weights by which each further start is stabilized
+
+# By default. On continuous test plants, further starts found minima that the plain ones missed.
+MOST_STARTS = {"discrete": _PLAIN_STARTS, "continuous": 2 * _PLAIN_STARTS}
 
 
 def balanced_units(reference: Reference) -> Units:
@@ -39,9 +43,15 @@ def starting_gains(landscape: Landscape, reference: Reference, seed: int) -> Ite
         yield nearest * rng.normal(0.5, 1, nearest.shape) + jitter(1)
 
 
-def stabilize_by_newton(landscape: Landscape, L: Array, monitor: Monitor) -> Array:
-    """`stabilize` with a few rough Newton steps per round, since the next round moves the goal."""
-    return stabilize(landscape, L, partial(newton_steps, tol=1e-3), 5, monitor)
+def stabilize_by_newton(landscape: Landscape, L: Array, monitor: Monitor, start: int) -> Array:
+    """`stabilize` with a few rough Newton steps per round, since the next round moves the goal.
+
+    That search soon forgets where it began, so the later starts each get weights of their own.
+    """
+    weights, size = None, sum(landscape.system.B.shape)
+    if start >= _PLAIN_STARTS:
+        weights = 10 ** np.random.default_rng(start).uniform(-_DECADES, _DECADES, size)
+    return stabilize(landscape, L, partial(newton_steps, tol=1e-3), 5, monitor, weights)
 
 
 def _projection(entries: FreeEntries, K: Array, Sigma: Array) -> Array:

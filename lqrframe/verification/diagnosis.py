@@ -2,18 +2,24 @@
 
 import numpy as np
 
-from lqrframe.errors import (
-    InfeasibleError,
-)
+from lqrframe.errors import InfeasibleError
 from lqrframe.errors.mode import describe_modes
 from lqrframe.errors.wording import listing
+from lqrframe.model.constraint import TOLERANCE
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics import modes
+from lqrframe.numerics.closed_loop import cost_to_go
+from lqrframe.numerics.domain import DISCRETE
 from lqrframe.numerics.dual import DualOutcome, maximize_dual
-from lqrframe.numerics.linalg import Array, is_definite
+from lqrframe.numerics.linalg import Array, inner, is_definite
 from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
+from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System
 from lqrframe.verification.faults import explain, named
+
+# Poles, in multiples of the plant's fastest rate. No ordinary optimum has one past the first. Past
+# the second, the rounding of a gain decides whether a larger one costs more.
+_SUSPECT, _RUN_AWAY = 10, 1e5
 
 
 def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> InfeasibleError:
@@ -68,7 +74,7 @@ def require_compatible_limits(problem: DesignProblem, system: System) -> None:
 
 
 def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> None:
-    """Raise if a mode on the unit circle is unweighted, unless a constraint holds it away.
+    """Raise if a mode on the edge of stability is unweighted, unless a constraint holds it away.
 
     A structure or a bound on the gain may do that, so with those it takes a gain `K` whose pole
     has crept up to the mode.
@@ -93,7 +99,7 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
 
 
 def has_drifted_to_the_edge(problem: DesignProblem, system: System, K: Array) -> bool:
-    """Whether a singular `Z` has let a pole drift to the circle, far beyond the LQR gain's."""
+    """Whether a singular `Z` has let a pole drift to the edge, far beyond the LQR gain's."""
     if is_definite(problem.Z, margin=1e-8):
         return False
     margin = -system.growth(K)
@@ -102,6 +108,23 @@ def has_drifted_to_the_edge(problem: DesignProblem, system: System, K: Array) ->
     except NoSolutionError:
         return False
     return margin < 0.01 * usual
+
+
+def has_run_away(problem: DesignProblem, system: System, K: Array, cost: float) -> bool:
+    """Whether a far larger gain would cost no more, as a singular `Z` allows in continuous time."""
+    bounded = problem.energy is not None and problem.energy.input_to_state is not None
+    if system.time is DISCRETE or bounded or is_definite(problem.Z, margin=1e-8):
+        return False
+    scaled, gain = system.scaled, system.units.gain_in(K)
+    fastest = np.abs(np.linalg.eigvals(scaled.loop(gain))).max() / system.units.rate
+    if not _SUSPECT < fastest < _RUN_AWAY:
+        return bool(fastest > _SUSPECT)
+    left, sizes, right = np.linalg.svd(gain)
+    doubled = K + system.units.gain_out(sizes[0] * np.outer(left[:, 0], right[0]))
+    try:
+        return inner(problem.Z, cost_to_go(system, doubled).X) <= cost + TOLERANCE * abs(cost)
+    except UnstableError:
+        return False
 
 
 def _describe(mode: modes.Mode, problem: DesignProblem) -> str:

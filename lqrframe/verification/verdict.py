@@ -20,6 +20,7 @@ from lqrframe.numerics.system import System
 from lqrframe.verification.bound import optimal_cost
 from lqrframe.verification.diagnosis import (
     has_drifted_to_the_edge,
+    has_run_away,
     require_optimum,
     require_stabilizable,
 )
@@ -164,6 +165,13 @@ def _caveats(result: DesignResult) -> Iterator[str]:
             f"The loop is barely stable, with {_slowest(result, 7)}. The "
             "initial states do not excite that mode, so damping it earns nothing. Give an "
             "initial_covariance that is positive definite."
+        )
+    if problem.structure and has_run_away(problem, result.system, result.K, result.cost):
+        yield (
+            "The gain grows without bound: a larger one would cost no more, so none is best, and "
+            f"this one has a pole of size {np.abs(result.poles).max():.3g}. The initial states do "
+            "not excite that fast mode. Give an initial_covariance that is positive definite, or "
+            "bound the gain with EnergyConstraint(input_to_state=...)."
         )
     if result.free_optimum == -np.inf and not result.marginal_modes:
         yield (

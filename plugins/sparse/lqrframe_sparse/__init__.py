@@ -1,6 +1,5 @@
 """A designer for lqrframe that chooses a sparse structure itself."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,8 @@ from numpy.typing import NDArray
 import lqrframe as lq
 
 Array = NDArray[Any]
+Objective = lq.toolkit.Objective
+Point = lq.toolkit.Point
 
 
 class SparseL1(lq.Designer):
@@ -33,6 +34,7 @@ class SparseL1(lq.Designer):
     (10, True)
     """
 
+    domains = ("discrete", "continuous")
     minimizes_cost = False
 
     def __init__(self, *, links: int | None = None, loss: float = 0.05) -> None:
@@ -44,12 +46,8 @@ class SparseL1(lq.Designer):
 
     def propose(self, problem: lq.DesignProblem, monitor: lq.Monitor) -> lq.Proposal:
         """Raise the price of a link until the goal is met, then polish."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", lq.LQRWarning)  # the final result gives its own
-            return self._thin_out(problem, monitor)
-
-    def _thin_out(self, problem: lq.DesignProblem, monitor: lq.Monitor) -> lq.Proposal:
-        current = lq.solve(problem, lq.ARE())
+        objective = Objective(problem)
+        current, _ = objective.minimize()
         allowed, price = current.cost + self.loss * abs(current.cost), 1e-10 * abs(current.cost)
         for _ in range(100):
             links = int(np.count_nonzero(current.K))
@@ -62,7 +60,7 @@ class SparseL1(lq.Designer):
             ):
                 break
             price *= 2
-            sparser = _reweighted_descent(current, price)
+            sparser = _reweighted_descent(objective, current, price)
             if self.links is None and sparser.cost > allowed:
                 sparser = _polish(problem, sparser.K, sparser.K != 0)
                 if sparser.cost > allowed:
@@ -72,21 +70,16 @@ class SparseL1(lq.Designer):
                 worth = np.where(sparser.K != 0, np.inf, _worth(current))
                 sparser = _polish(problem, sparser.K, _largest(worth, self.links))
             current = sparser
-        result = _exchange(_polish(problem, current.K, current.K != 0), monitor)
-        links = int(np.count_nonzero(result.K))
+        point = _exchange(problem, _polish(problem, current.K, current.K != 0), monitor)
+        links = int(np.count_nonzero(point.K))
         if self.links is not None and links > self.links:
             raise lq.DesignFailedError(
                 f"The sparsest stabilizing gain found has {links} links, more than {self.links}. "
-                "Allow more links or more time."
+                "Allow more links or more time.",
+                K=point.K,
             )
         details = {"links": links, "price": price}
-        return lq.Proposal(result.K, converged=not monitor.should_stop, details=details)
-
-
-def _gradient(result: lq.DesignResult) -> Array:
-    n, P = result.problem.n_states, result.P
-    gradient: Array = 2 * (P[n:, n:] @ result.K - P[n:, :n]) @ result.S[:n, :n]
-    return gradient
+        return lq.Proposal(point.K, converged=not monitor.should_stop, details=details)
 
 
 def _largest(scores: Array, count: int) -> Array:
@@ -95,62 +88,60 @@ def _largest(scores: Array, count: int) -> Array:
     return np.isin(np.arange(scores.size), chosen).reshape(scores.shape)
 
 
-def _exchange(result: lq.DesignResult, monitor: lq.Monitor) -> lq.DesignResult:
+def _exchange(problem: lq.DesignProblem, point: Point, monitor: lq.Monitor) -> Point:
     """Trade the least useful links for the most promising absent ones, in ever smaller batches."""
-    problem, links = result.problem, int(np.count_nonzero(result.K))
-    batch = min(links // 2, result.K.size - links)
+    links = int(np.count_nonzero(point.K))
+    batch = min(links // 2, point.K.size - links)
     while batch and not monitor.should_stop:
-        promise = np.where(result.K != 0, np.inf, _gradient(result) ** 2 / _curvature(result))
-        wider = _polish(problem, result.K, _largest(promise, links + batch))
+        saving = np.where(point.K != 0, np.inf, point.gradient**2 / _curvature(point))
+        wider = _polish(problem, point.K, _largest(saving, links + batch))
         try:
             trial = _polish(problem, wider.K, _largest(_worth(wider), links))
-        except (lq.DesignFailedError, lq.InfeasibleError):
-            trial = result
-        if trial.cost < result.cost - 1e-9 * abs(result.cost):
-            result = trial
-            monitor.record(result.cost, links=links)
+        except lq.DesignFailedError:
+            trial = point
+        if trial.cost < point.cost - 1e-9 * abs(point.cost):
+            point = trial
+            monitor.record(point.cost, links=links)
         else:
             batch //= 2
-    return result
+    return point
 
 
-def _curvature(result: lq.DesignResult) -> Array:
+def _curvature(point: Point) -> Array:
     """Of the cost along each single entry of the gain, to first order."""
-    n = result.problem.n_states
-    curvature: Array = 2 * np.outer(result.P.diagonal()[n:], result.S.diagonal()[:n])
+    n = len(point.Sigma)
+    curvature: Array = 2 * np.outer(point.P.diagonal()[n:], point.Sigma.diagonal())
     return np.where(curvature > 0, curvature, 1.0)
 
 
-def _worth(result: lq.DesignResult) -> Array:
+def _worth(point: Point) -> Array:
     """About what cutting each link would cost. It does not depend on units."""
-    worth: Array = _curvature(result) * result.K**2 / 2
+    worth: Array = _curvature(point) * point.K**2 / 2
     return worth
 
 
-def _reweighted_descent(result: lq.DesignResult, price: float) -> lq.DesignResult:
+def _reweighted_descent(objective: Objective, point: Point, price: float) -> Point:
     """Lower the cost plus `price` per link, with ℓ1 weights renewed at every step."""
     step = 1.0
     for _ in range(15):
-        K, gradient, curvature = result.K, _gradient(result), _curvature(result)
+        K, gradient, curvature = point.K, point.gradient, _curvature(point)
         weights = price / (np.abs(K) + 0.3 * np.sqrt(price / curvature))
-        objective = result.cost + np.sum(weights * np.abs(K))
+        value = point.cost + np.sum(weights * np.abs(K))
         for _ in range(30):
             moved = K - step * gradient / curvature
             shrunk = np.sign(moved) * np.maximum(np.abs(moved) - step * weights / curvature, 0)
-            trial = lq.evaluate(result.problem, shrunk)
-            saved = objective - trial.cost - np.sum(weights * np.abs(shrunk))
-            if saved >= 0:
+            trial = objective.at(shrunk)
+            if trial and (saved := value - trial.cost - np.sum(weights * np.abs(shrunk))) >= 0:
                 break
             step /= 2
         else:
             break
-        result, step = trial, min(1.0, 1.5 * step)
+        point, step = trial, min(1.0, 1.5 * step)
         if saved < 0.1 * price:
             break
-    return result
+    return point
 
 
-def _polish(problem: lq.DesignProblem, K: Array, pattern: Array) -> lq.DesignResult:
-    """The best gain near `K` on this pattern, judged as a gain of the original problem."""
-    masked = problem.replace(constraints=lq.StructureConstraint(pattern))
-    return lq.evaluate(problem, lq.solve(masked, lq.StructuredNewton(K0=K, starts=1)).K)
+def _polish(problem: lq.DesignProblem, K: Array, pattern: Array) -> Point:
+    """The best gain near `K` on this pattern. A point's gradient covers the absent links too."""
+    return Objective(problem.replace(constraints=lq.StructureConstraint(pattern))).minimize(K)[0]
