@@ -15,12 +15,12 @@ Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 
-_SMALL = 32  # rows below which a call costs more than its arithmetic, and no BLAS starts threads
+SMALL = 32  # rows below which a call costs more than its arithmetic, and no BLAS starts threads
 
 
 def identity(size: int) -> Array:
     """A read-only identity matrix. Small ones are made once, as that takes as long as a product."""
-    return _SMALL_IDENTITIES[size] if size < _SMALL else _locked_identity(size)
+    return _SMALL_IDENTITIES[size] if size < SMALL else _locked_identity(size)
 
 
 def _locked_identity(size: int) -> Array:
@@ -29,7 +29,7 @@ def _locked_identity(size: int) -> Array:
     return M
 
 
-_SMALL_IDENTITIES = [_locked_identity(size) for size in range(_SMALL)]
+_SMALL_IDENTITIES = [_locked_identity(size) for size in range(SMALL)]
 
 
 def symmetric(M: Array) -> Array:
@@ -73,7 +73,7 @@ def is_definite(M: Array, margin: float = 0.0) -> bool:
     """Whether `M` is still positive definite after losing `margin` of its diagonal."""
     M = M - np.diag(margin * M.diagonal()) if margin else M
     try:
-        root, failed = dpotrf(M, 1) if len(M) < _SMALL else (np.linalg.cholesky(M), False)
+        root, failed = dpotrf(M, 1) if len(M) < SMALL else (np.linalg.cholesky(M), False)
     except np.linalg.LinAlgError:
         return False
     return not failed and bool(root[-1, -1] > 0)  # LAPACK lets NaN through, but it spreads to here

@@ -10,6 +10,7 @@ import numpy as np
 
 from lqrframe.numerics.lagged import LaggedFit
 from lqrframe.numerics.linalg import Array, nonzero
+from lqrframe.numerics.order import choose_order
 from lqrframe.numerics.regression import EXACT
 from lqrframe.numerics.samples import Samples
 
@@ -41,7 +42,7 @@ def wild_cells(samples: Samples) -> Array:
     for column, first, last in stretches:
         if column >= samples.x[0]:
             wild[first : last + 1, column] = judge.is_cut_off(column, first, last, middle[column])
-    wild[:, -samples.n :] |= judge.spikes(samples.without(wild))
+    wild |= _unexplained_by_lags(samples.without(wild), judge.spikes(samples.without(wild)))
     sound = samples.without(wild).steps
     for column, first, last in stretches:
         if column < samples.x[0]:
@@ -50,6 +51,22 @@ def wild_cells(samples: Samples) -> Array:
             shown = judge.response(after, far, middle)
             wild[first : last + 1, column] = shown < max(6, 0.1 * excess / spread[column])
     return wild
+
+
+def _unexplained_by_lags(samples: Samples, spikes: Array) -> Array:
+    """The spikes as cells, less those that are only a hidden state's answer to a sudden input."""
+    cells = np.pad(spikes, [(0, 0), (samples.size - samples.n, 0)])
+    if not spikes.any() or not (lags := choose_order(clean := samples.without(cells)).lags):
+        return cells
+    fit = LaggedFit.of(clean.with_constant(), lags, capped=True)
+    noise = np.linalg.norm(fit.regression.noise_root, axis=0)
+    rows = np.flatnonzero(spikes.any(axis=1))
+    rows = rows[samples.depth[rows - 1] >= lags][:_SURVEYED]
+    if rows.size:
+        missed = np.abs(fit.residuals(rows - 1))
+        rounding = EXACT * np.abs(samples.signals[rows, -samples.n :])
+        cells[rows, -samples.n :] &= missed > _SPIKE / 2 * noise + rounding
+    return cells
 
 
 def _usual_sizes(column: Array) -> tuple[float, float, float]:

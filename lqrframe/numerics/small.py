@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dgeev, dgesv
 
-from lqrframe.numerics.linalg import Array, identity
+from lqrframe.numerics.linalg import SMALL, Array, identity
 
 _ELIMINATED_TOGETHER = 6  # rows up to which that beats a call of LAPACK for each member
 
@@ -22,15 +22,15 @@ def product_for(M: Array) -> Callable[[Array, Array], Array]:
 
 def invert(M: Array) -> Array:
     """The inverse of each member. It may be inaccurate, so check what comes of it."""
-    if M.ndim == 2:
-        _, _, inverse, singular = dgesv(M, identity(len(M)))
-        return M * np.nan if singular else inverse
+    if M.ndim == 2 and len(M) <= SMALL:
+        _, _, solved, singular = dgesv(M, identity(len(M)))
+        return M * np.nan if singular else solved
     if M.shape[-1] <= _ELIMINATED_TOGETHER:
         return _eliminate(M)
     try:
         return np.linalg.inv(M)
     except np.linalg.LinAlgError:
-        return np.linalg.inv(np.where(np.linalg.slogdet(M)[0][:, None, None], M, np.nan))
+        return np.linalg.inv(np.where(np.linalg.slogdet(M)[0][..., None, None], M, np.nan))
 
 
 def _eliminate(stack: Array) -> Array:

@@ -7,12 +7,14 @@ import numpy as np
 from lqrframe.identification.findings import Estimate
 from lqrframe.model.growth import Growth
 from lqrframe.model.problem import DesignProblem
-from lqrframe.numerics.linalg import Array, inner, spectral_radius
+from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.stein import UnstableError, backward_sum, squares
 from lqrframe.numerics.system import System, lift
 
 _MOST_DRAWS, _FEWEST_DRAWS = 400, 80
 _WORK = 1e8  # draws × states³: a long history gets fewer draws, to stay near a second
+_MOST_POLES = 8  # that are looked at, as each takes a solve
+_WELL_KNOWN = 1 / 3  # a relative standard error: zero is three of them away
 
 
 class PlausibleLoops:
@@ -50,10 +52,25 @@ class PlausibleLoops:
         self._reads, self._units = (reads * units.joint) @ lift(K), units.x[:n, None]
         self._estimate, self._discount = estimate, cost.discount
 
-    @property
-    def radius(self) -> float:
-        """The modulus of the slowest pole with the best model itself, undiscounted."""
-        return spectral_radius(self._loop) if np.isfinite(self._loop).all() else np.inf
+    def sure_pole(self, edge: float) -> float | None:
+        """The modulus of a pole that the best model puts outside a circle beyond doubt, if any.
+
+        At a frequency that the log hardly excites, noise alone puts poles outside, in the fit and
+        in nearly all refits. So the loop's characteristic polynomial must be well known on the
+        circle beside the pole.
+        """
+        influences, loop, n = self._estimate.influences, self._loop, len(self._units)
+        assert influences is not None
+        if not np.isfinite(loop).all():
+            return np.inf
+        poles = np.linalg.eigvals(loop)
+        outside = poles[(np.abs(poles) >= edge) & (poles.imag >= 0)]
+        for pole in outside[np.argsort(-np.abs(outside))][:_MOST_POLES]:
+            beside = edge * pole / abs(pole) * np.eye(len(loop)) - loop
+            response = self._reads @ np.linalg.lstsq(beside, np.eye(len(loop), n))[0]
+            if np.linalg.norm(np.tensordot(influences / self._units, response.T)) < _WELL_KNOWN:
+                return float(abs(pole))
+        return None
 
     def judge(self, *, strictly: bool) -> tuple[Array, float]:
         """The cost on each plausible plant, and the share of them on which the loop decays.

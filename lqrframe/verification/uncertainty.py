@@ -80,7 +80,7 @@ def judge_on_data(evidence: Evidence, K: Array) -> DataVerdict:
         return DataVerdict(uncertainty)
     if share >= _LOW_SHARE:
         return DataVerdict(uncertainty)
-    if hidden and share <= _REFUTED and (radius := loops.radius) >= (1 if strictly else allowed):
+    if hidden and share <= _REFUTED and (radius := loops.sure_pole(1 if strictly else allowed)):
         refutation = (
             f"The log shows {hidden.finding}. A model that allows for that has a closed-loop pole "
             f"of modulus {radius:.6g}. Design on that model, with {_remedy(evidence)}."
