@@ -74,6 +74,8 @@ def test_an_exact_sensor_is_believed_in_discrete_time():
 @pytest.mark.parametrize(("name", "dt"), [("dlqe", True), ("lqe", 0), ("lqe", 0.5)])
 def test_the_drop_ins_match_python_control(name, dt):
     A, G, C, W, V, S = random_case(1)
+    # python-control refuses a GWG' that rounding has left asymmetric, so keep that product exact.
+    G, W, S = G.round(), W.round() + np.eye(len(W)), S / 10
     with_feedthrough = control.ss(A, G, C, np.ones((2, 2)), dt)
     ours, theirs = getattr(lq, name), getattr(control, name)
     for arguments in [(A, G, C, W, V), (with_feedthrough, W, V)]:

@@ -155,3 +155,37 @@ def test_cross_check_treats_the_optimum_as_a_bound_under_constraints():
     assert check.agrees
     assert check.control_cost < check.cost
     assert "bound" in check._repr_html_()
+
+
+def test_what_other_libraries_hand_over():
+    assert lq.Plant(1, 1).with_input_delay(0.14 / 0.02).n_states == 8
+    assert lq.Cost.from_outputs(np.eye(2), 1, [1, 2], D=np.zeros((1, 1))).R.tolist() == [1, 2]
+    assert lq.dlqr(2, 1, 0, 1, integral_action=np.zeros((0, 1)))[0] == pytest.approx(1.5)
+    shared = lq.Plant.from_control(control.ss(0.5, 1, 1, 0, 0.1, states="valve", inputs="valve"))
+    assert shared.states == shared.inputs == ("valve",)
+    with pytest.warns(lq.LQRWarning, match=r"control\.ss"):
+        lq.dlqr(control.tf(1, [1, -2], True), 1, 1)
+
+
+def test_an_output_gain_can_be_evaluated():
+    seen = lq.examples.double_integrator().replace(constraints=lq.StructureConstraint(C=[1, 2]))
+    assert lq.evaluate(seen, 0.5).K.tolist() == lq.evaluate(seen, [0.5, 1]).K.tolist() == [[0.5, 1]]
+
+
+def test_matlabs_lqi_sums_the_error_times_the_period():
+    plant = lq.Plant([[0.9, 0.1], [0, 0.8]], [0, 1], C=[1, 0], dt=0.05)
+    A = np.block([[plant.A, np.zeros((2, 1))], [-plant.dt * plant.C, np.ones((1, 1))]])
+    theirs = control.dlqr(A, [[0], [1], [0]], np.diag([1, 2, 30]), 1)[0]
+    ours = lq.dlqr(plant, [1, 2, 30], 1, integral_action=-plant.dt * plant.C)[0]
+    assert distance(ours, theirs) < 1e-9
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_simulator_is_linearized_by_its_own_scale(unit):
+    def step(x, u):
+        return [x[0] + unit * np.sin(x[0] / unit) * x[1], x[1] * np.exp(u[0])]
+
+    plant = lq.Simulator(step, 2, 1, scale=[unit, 1, 1]).linearize([unit, 2], [0.5])
+    A = np.array([[1 + 2 * np.cos(1), unit * np.sin(1)], [0, np.exp(0.5)]])
+    assert plant.A.ravel().tolist() == pytest.approx(A.ravel(), rel=1e-8, abs=1e-14)
+    assert plant.B.ravel().tolist() == pytest.approx([0, 2 * np.exp(0.5)], rel=1e-8)

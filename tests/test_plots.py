@@ -15,7 +15,7 @@ def as_shown(texts):
     return [each.get_text().replace(r"\$", "$").lstrip("\N{ZERO WIDTH SPACE}") for each in texts]
 
 
-@pytest.mark.parametrize("name", sorted(set(lq.plots.__all__) - {"sweep"}))
+@pytest.mark.parametrize("name", sorted(set(lq.plots.__all__) - {"fit", "schedule", "sweep"}))
 def test_each_plot_draws_any_names_on_the_axes_given(name, monkeypatch):
     monkeypatch.setattr(plt, "show", pytest.fail)
     figure, ax = plt.subplots()
@@ -57,3 +57,64 @@ def test_nothing_to_plot_is_explained():
     for plot in (lq.plots.energies, lq.plots.convergence, lq.plots.sweep):
         with pytest.raises(lq.InvalidProblemError):
             plot(given)
+
+
+def test_a_controllers_run_shows_its_reference_and_limits():
+    free = lq.solve(lq.DesignProblem(PLANT, lq.Cost(1, 1)))
+    controller = lq.Controller(free, track=NAMES[:1], limits=(-2, np.inf))
+    run = controller.simulate([0, 0], 9, reference=3)
+    for ax in lq.plots.response(run), lq.plots.response(controller, steps=9, reference=3):
+        labels = as_shown(ax.get_legend().get_texts())
+        assert labels[3:] == [f"reference for {NAMES[0]}", "limits of $ per $"]
+        assert [set(line.get_ydata()) for line in ax.lines[-2:]] == [{3}, {-2}]
+        assert np.array_equal(ax.lines[1].get_ydata(), run.states[:, 0])
+        ax.figure.canvas.draw()
+
+
+def test_a_continuous_loop_settles_against_the_imaginary_axis():
+    result = lq.solve(lq.DesignProblem(lq.ContinuousPlant(0, 1e3), lq.Cost(1, 1)))
+    time, x = lq.plots.response(result).lines[1].get_data()
+    assert x == pytest.approx(np.exp(-1e3 * time))
+    assert x[-1] < 0.01
+    assert "imaginary axis" in as_shown(lq.plots.poles(result).get_legend().get_texts())
+
+
+def test_marginal_modes_are_marked():
+    stated = lq.DesignProblem(
+        lq.Plant(np.diag([-1, 2]), [0, 1]), lq.Cost(1, 1), allow_marginal=True
+    )
+    marks = lq.plots.poles(lq.solve(stated)).lines[-1]
+    assert (marks.get_label(), marks.get_xydata().tolist()) == ("left alone", [[-1, 0]])
+
+
+def test_convergence_against_an_optimum():
+    ax = lq.plots.convergence(RESULT, optimum=RESULT.cost / 2)
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(1, rel=1e-3)
+
+
+def test_a_schedule_over_time_and_over_a_sweep():
+    schedule = lq.finite_horizon(PLANT, lq.Cost(1, 1), 4, terminal=1)
+    ax = lq.plots.schedule(schedule)
+    assert as_shown(ax.get_legend().get_texts()) == NAMES
+    assert np.array_equal(ax.lines[2].get_ydata()[:4], schedule.K[:, 0, 1])
+    study = lq.sweep(lambda b: problem(2, b, 0), [3, 0, 1])
+    assert lq.plots.schedule(study).lines[1].get_ydata() == pytest.approx(
+        [np.nan, 1.5, 0.5], nan_ok=True
+    )
+
+
+def test_a_fit_shows_where_the_one_step_model_fails():
+    u = np.random.default_rng(0).normal(size=400)
+    x = np.convolve(u, np.append(np.zeros(4), 0.8 ** np.arange(400)))[:400] + 7
+    stated = lq.DesignProblem(
+        lq.Trajectories(x, u, state_names=NAMES[:1], offset=True), lq.Cost(1, 1)
+    )
+    ax = lq.plots.fit(lq.evaluate(stated, 0), steps=10, start=50)
+    rows, logged = ax.lines[0].get_data()
+    one_step, lagged = (ax.lines[i].get_ydata() - logged for i in (2, 4))
+    assert logged[:11] == pytest.approx(x[50:61])
+    assert np.nanmax(abs(lagged)) < 1e-9 < 1 < np.nanmax(abs(one_step))
+    assert rows[0] == 50
+    ax.figure.canvas.draw()
+    with pytest.raises(lq.InvalidProblemError, match="from a log"):
+        lq.plots.fit(RESULT)

@@ -113,9 +113,9 @@ def test_a_wrong_gain_is_caught_at_its_step(monkeypatch):
         lq.finite_horizon(PLANT, COST, 900)
 
 
-def test_a_run_shows_up_a_problem_that_rounding_decides():
+def test_a_problem_that_rounding_decides_does_not_pass_in_silence():
     hidden = lq.Plant([[1.3, 0.7], [0.7, 1.3]], [1, 0])  # doubles along [1, 1], which Q ignores
-    with pytest.raises(lq.DesignFailedError, match="does not cost what it should"):
+    with pytest.warns(lq.LQRWarning, match="Rounding can move"):
         lq.finite_horizon(hidden, lq.Cost.from_outputs([0.3, -0.3], 1, 1), 200)
 
 

@@ -118,3 +118,45 @@ def test_a_sweep_shows_progress(capsys):
 def test_a_wrong_argument_is_named(arguments, name):
     with pytest.raises(lq.InvalidProblemError, match=name):
         lq.sweep(*arguments)
+
+
+def noisy_step(x, u, rng=np.random.default_rng(0)):  # noqa: B008
+    return 1.1 * x + u + 0.05 * rng.normal()
+
+
+class Guess(lq.Designer):
+    needs_model = False
+
+    def __init__(self, K):
+        self.K = K
+
+    def propose(self, problem, monitor):
+        return lq.Proposal(self.K)
+
+
+def test_rows_are_labelled_by_a_dict_and_judged_on_the_same_samples():
+    calls = []
+    box = lq.Simulator(lambda x, u: calls.append(1) or noisy_step(x, u), 1, 1)
+    guesses = {"one": Guess(0.5), "same": Guess(0.5), "nearer": Guess(0.5001)}
+    table = lq.compare(lq.DesignProblem(box, lq.Cost(1, 1)), guesses)
+    assert table["one"].result.cost == table["same"].result.cost > table["nearer"].result.cost
+    assert table.verification_calls == len(calls)
+
+
+def test_a_rows_warning_is_kept_and_issued_in_the_caller():
+    def discounted(discount):
+        return lq.DesignProblem(lq.Plant(1.2, 1), lq.Cost(1e-6, 1, discount=discount))
+
+    with ThreadPoolExecutor(2) as pool, pytest.warns(lq.LQRWarning, match=r"discount.*value 0\.5"):
+        study = lq.sweep(discounted, [1, 0.5], executor=pool)
+    assert [len(row.warnings) for row in study] == [0, 1]
+
+
+def test_dask_does_not_merge_repeated_points():
+    from dask.distributed import Client
+
+    stated = lq.DesignProblem(lq.Simulator(noisy_step, 1, 1), lq.Cost(1, 1))
+    with Client(processes=False, dashboard_address=None) as client:
+        designer = lq.PrimalDualQ(max_calls=200)
+        study = lq.sweep(lambda _: stated, [0, 0, 0], designer, client.get_executor())
+    assert len(set(study.costs)) == 3

@@ -84,10 +84,12 @@ def solve_marginal(system: System) -> RiccatiSolution | None:
             start = solve_riccati(scaled.damped(discount), _SETTLED, extend=False).K
             # A marginal pole stays put under a discount, and a sound one moves by about as much.
             growth = system.time.growth(np.linalg.eigvals(scaled.loop(start)))
-            if not (count := int(np.sum(growth > -discount / 10))):
-                return None
-            if solution := _from_start(scaled, units, start, count):
+            count = int(np.sum(growth > -discount / 10))
+            if count and (solution := _from_start(scaled, units, start, count)):
                 return solution
+            # Rounding moves a repeated pole by a root of itself, so ask the largest discount too.
+            if not count and (share != _STARTS[0] or growth.max() < -_STARTS[1] * units.rate):
+                return None
         except NoSolutionError as error:
             if error.mode is not None and share <= _STARTS[0]:  # it grows even so
                 return None

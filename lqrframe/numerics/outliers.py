@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lqrframe.numerics.lagged import LaggedFit
-from lqrframe.numerics.linalg import Array, nonzero
+from lqrframe.numerics.linalg import Array, nonzero, norm
 from lqrframe.numerics.order import choose_order
 from lqrframe.numerics.regression import EXACT
 from lqrframe.numerics.samples import Samples
@@ -38,6 +38,10 @@ def wild_cells(samples: Samples) -> Array:
     if trusted.count(0) < 3 * samples.width(0) + 10:
         return wild
     judge = _Judge(samples, LaggedFit.of(trusted, 0, capped=True), quantum[samples.x])
+    # So would a smaller spike, where states move alike. The step that leads to it gives it away.
+    if (suspects := judge.suspects(trusted)).any():
+        refit = LaggedFit.of(trusted.without(suspects), 0, capped=True)
+        judge = _Judge(samples, refit, quantum[samples.x])
     stretches = [*_stretches(far)]
     for column, first, last in stretches:
         if column >= samples.x[0]:
@@ -48,8 +52,8 @@ def wild_cells(samples: Samples) -> Array:
         if column < samples.x[0]:
             excess = np.abs(signals[first : last + 1, column] - middle[column]).max()
             after = first + np.flatnonzero(sound[first : last + _PATIENCE])
-            shown = judge.response(after, far, middle)
-            wild[first : last + 1, column] = shown < max(6, 0.1 * excess / spread[column])
+            shown = judge.response(after, far, middle, column, spread[column])
+            wild[first : last + 1, column] = shown < max(2, 0.1 * excess / spread[column])
     return wild
 
 
@@ -110,6 +114,14 @@ class _Judge:
         missed: Array = self.signals[rows + 1, -self.n :] - self.predict(self.signals[rows])
         return missed
 
+    def suspects(self, trusted: Samples) -> Array:
+        """The cells of the few rows that are predicted worst, if that is far worse than usual."""
+        rows, cells = trusted.rows(0, _SURVEYED), np.zeros(self.signals.shape, bool)
+        misses = np.abs(self.residuals(rows) / self.noise).max(axis=1)
+        worst = np.argsort(-misses)[: len(rows) // 50]
+        cells[rows[worst[misses[worst] > _SPIKE / 2]] + 1, -1] = True
+        return cells
+
     def is_cut_off(self, column: int, first: int, last: int, middle: float) -> bool:
         """Whether a state leaps to its far values and back, in a way that the fit cannot tell."""
         values, state = self.signals[:, column], column - len(self.weights) + self.n
@@ -117,6 +129,11 @@ class _Judge:
         edges = [(step, row) for step, row in edges if step >= 0 and self.steps[step]]
         if not edges:
             return False
+        if self.steps[last]:  # after a real kick, the plant goes on from the far value
+            onward = self.residuals(np.array([last]))
+            ignoring = onward + (values[last] - middle) * self.weights[column]
+            if norm(onward / self.noise) < 0.3 * norm(ignoring / self.noise):
+                return False
         steps, rows = np.transpose(edges)
         leaps, missed = np.abs(values[steps + 1] - values[steps]), self.residuals(steps)[:, state]
         abrupt = leaps > 0.7 * np.abs(values[rows] - middle)
@@ -144,8 +161,12 @@ class _Judge:
             spikes[rows] = found & (np.abs(jump) > _LOCAL * usual)
         return spikes
 
-    def response(self, rows: Array, far: Array, middle: Array) -> float:
-        """How far the states stray, in units of noise, from a run without the far inputs."""
+    def response(self, rows: Array, far: Array, middle: Array, column: int, spread: float) -> float:
+        """How far the states stray from a run without the far inputs, in ordinary surprises.
+
+        One of those is the noise, plus what an ordinary value in this column would have done.
+        """
         excess = np.where(far[rows], self.signals[rows] - middle, 0)[:, : -self.n]
         strayed = self.residuals(rows) + excess @ self.weights[: -self.n]
-        return float(np.abs(strayed / self.noise).max(initial=0))
+        ordinary = self.noise + spread * np.abs(self.weights[column])
+        return float(np.abs(strayed / ordinary).max(initial=0))

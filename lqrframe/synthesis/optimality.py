@@ -5,7 +5,7 @@ import numpy as np
 from lqrframe.errors import DesignFailedError, warn
 from lqrframe.monitor import Progress
 from lqrframe.numerics.closed_loop import ACCURATE
-from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.linalg import EPS, Array
 from lqrframe.synthesis.stages import Stages, magnitudes
 
 _RUNAWAY = 1e60  # growth at which a run is cut short, well before its cost overflows
@@ -36,6 +36,8 @@ def verify_schedule(stages: Stages, K: Array, X: Array, progress: Progress) -> N
         raise DesignFailedError(f"A run of the schedule does not cost what it should. {_REMEDY}")
     if error > ACCURATE:
         warn(f"A run of the schedule misses its predicted cost by {error:.1e} of it. {_REMEDY}")
+    elif (doubt := _sensitivity(stages, K, X)) > ACCURATE:
+        warn(f"Rounding can move the cost-to-go by {doubt:.0e} of it. {_REMEDY}")
 
 
 _REMEDY = (
@@ -60,6 +62,27 @@ def _misses(F: Array, weights: Array, T: Array, X: Array) -> Array:
     lowest = np.linalg.eigvalsh(curvature / scale[:, :m, None] / scale[:, None, :m])[:, 0]
     worst: Array = np.maximum(slope, -lowest)
     return worst
+
+
+def _sensitivity(stages: Stages, K: Array, X: Array) -> float:
+    """How far an error in the last digit of each `X` can grow, on its way back through the loop.
+
+    Each step may be right, and yet rounding lends weight to a growing mode that has none.
+    """
+    n, m = X.shape[-1] - 1, stages.n_inputs
+    error, worst = np.zeros((n, n)), 0.0
+    # Semidefinite weights are carried by their roots, so what they do not see errs by a square.
+    rounding = EPS if (X.diagonal(0, 1, 2)[:, :n] < 0).any() else EPS**2
+    for block in reversed(stages.blocks):
+        F = stages.during(block, stages.transitions)[:, :n]
+        loops = F[..., m:-1] - F[..., :m] @ K[block.start : block.stop, :, :n]
+        sizes = np.abs(X[block.start : block.stop].diagonal(0, 1, 2)[:, :n])
+        errors = rounding * sizes[..., None] * np.eye(n)
+        for loop, own in zip(loops[::-1], errors[::-1], strict=True):
+            error = np.add(own, loop.T.dot(error).dot(loop), out=own)
+        shares = errors.diagonal(0, 1, 2)[sizes > 0] / sizes[sizes > 0]
+        worst = max(worst, np.nan_to_num(shares, nan=1).max(initial=0))
+    return min(worst, 1.0)
 
 
 class _Run:
