@@ -1,10 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 PLUGINS := $(patsubst %/setup.cfg,%,$(wildcard plugins/*/setup.cfg))
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest lint docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/python tutorials/01_first_design.py
@@ -12,15 +12,24 @@ demo: $(VENV)/.base
 test: $(VENV)/.test $(VENV)/.plugins
 	$(BIN)/python -m pytest
 
+# The same tests, with every package that setup.cfg gives a floor held to that floor.
+test-oldest:
+	mkdir -p build
+	sed -n 's/^ *\([a-z-]*\)>=\([0-9.]*\)$$/\1==\2/p' setup.cfg >build/oldest.txt
+	$(MAKE) test VENV=.venv-oldest PINS="--constraint build/oldest.txt"
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy lqrframe $(foreach plugin,$(PLUGINS),$(plugin)/lqrframe_$(notdir $(plugin)))
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
 bench: $(VENV)/.bench
-	for name in accuracy riccati structured energy logs; do \
-		$(BIN)/python benchmarks/$$name.py || exit 1; \
+	for script in $(filter-out %/measure.py,$(sort $(wildcard benchmarks/*.py))); do \
+		$(BIN)/python $$script || exit 1; \
 	done
 
 $(BIN)/python:
@@ -34,6 +43,6 @@ $(VENV)/.plugins: $(VENV)/.base $(PLUGINS:%=%/setup.cfg)
 	$(INSTALL) $(PLUGINS:%=--editable %)
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(INSTALL) --editable '.[$*]'
 	touch $@

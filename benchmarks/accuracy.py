@@ -40,6 +40,19 @@ def barely_reachable_mode(rng, A, B, Q, R, leak=None):
     return T @ A @ T.T, T @ B, Q, R
 
 
+def stiff(rng, A, B, Q, R):
+    rates = 10 ** rng.uniform(-4, 4, (len(A), 1))
+    return rates * A, rates * B, Q, R
+
+
+def cheap_input(rng, A, B, Q, R):
+    return A, B, Q, R * 10 ** rng.uniform(-12, -4)
+
+
+def oscillator_with_costly_input(rng, A, B, Q, R):
+    return A - A.T, B, Q, R * 10 ** rng.uniform(4, 12)
+
+
 def unreachable_mode(rng, A, B, Q, R):
     return barely_reachable_mode(rng, A, B, Q, R, leak=0)
 
@@ -60,16 +73,19 @@ def draw(family, seed):
     return A * x / x[:, None], B * u / x[:, None], (Q + Q.T) / 2, R
 
 
-def exact(matrices, K):
+def exact(matrices, K, name):
     """Newton's method in 600 bits. From any stabilizing gain it reaches the one solution."""
 
     def rounded(M):
         return np.array(M.tolist(), dtype=float)
 
     with flint.ctx.workprec(600):
-        A, B, Q, R, K = (flint.arb_mat(M.tolist()) for M in (*matrices, K))
+        A, B, Q, R, K, eye = (flint.arb_mat(M.tolist()) for M in (*matrices, K, np.eye(K.shape[1])))
         for _ in range(6):
             loop, X = (A - B * K).mid(), Q + K.transpose() * R * K
+            if name == "lqr":  # the Cayley transform makes it a discrete loop
+                resolvent = (eye - loop).solve(eye, algorithm="approx").mid()
+                loop, X = resolvent * 2 - eye, resolvent.transpose() * X * resolvent * 2
             for _ in range(80):
                 X, loop = (X + loop.transpose() * X * loop).mid(), (loop * loop).mid()
                 if np.abs(rounded(loop)).max() < 1e-90:
@@ -77,13 +93,14 @@ def exact(matrices, K):
             else:
                 raise AssertionError("the gain does not stabilize the plant")
             BX = B.transpose() * X
-            K = (R + BX * B).solve(BX * A, algorithm="approx").mid()
+            P22, P21 = (R, BX) if name == "lqr" else (R + BX * B, BX * A)
+            K = P22.solve(P21, algorithm="approx").mid()
         return rounded(K), rounded(X)
 
 
-def peer(matrices, method):
+def peer(matrices, method, name="dlqr"):
     try:
-        return control.dlqr(*matrices, method=method)[:2]
+        return getattr(control, name)(*matrices, method=method)[:2]
     except Exception:  # each back end has its own kinds
         return None
 
@@ -94,15 +111,15 @@ def error(answer, truth):
     )
 
 
-def solvable(family):
+def solvable(family, name="dlqr"):
     worst, tally = 0.0, Counter()
     for seed in range(PER_FAMILY):
         matrices = draw(family, seed)
-        ours = lq.dlqr(*matrices)[:2]
-        truth = exact(matrices, ours[0])
+        ours = getattr(lq, name)(*matrices)[:2]
+        truth = exact(matrices, ours[0], name)
         worst = max(worst, error(ours, truth))
         for method in ("scipy", "slycot"):
-            answer = peer(matrices, method)
+            answer = peer(matrices, method, name)
             tally[method, "raised"] += answer is None
             tally[method, "wrong"] += answer is not None and not error(answer, truth) <= 1e-6
     theirs = [f"{tally[each, 'wrong']} / {tally[each, 'raised']}" for each in ("scipy", "slycot")]
@@ -133,6 +150,8 @@ if __name__ == "__main__":
     ]
     header = ["Family", "lqrframe: worst error", "SciPy: wrong / raised", "Slycot: wrong / raised"]
     show(f"Solvable, {PER_FAMILY} each", header, map(solvable, families))
+    families = [stiff, cheap_input, oscillator_with_costly_input, barely_reachable_mode]
+    show(f"Continuous, {PER_FAMILY} each", header, (solvable(each, "lqr") for each in families))
     rows = [
         unsolvable(unreachable_mode, lq.NotStabilizableError),
         unsolvable(unweighted_integrator, lq.NoOptimumError),
