@@ -115,7 +115,9 @@ def solvable(family, name="dlqr"):
     worst, tally = 0.0, Counter()
     for seed in range(PER_FAMILY):
         matrices = draw(family, seed)
-        ours = getattr(lq, name)(*matrices)[:2]
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            ours = getattr(lq, name)(*matrices)[:2]
+        tally["warned"] += bool(caught)
         truth = exact(matrices, ours[0], name)
         worst = max(worst, error(ours, truth))
         for method in ("scipy", "slycot"):
@@ -123,7 +125,7 @@ def solvable(family, name="dlqr"):
             tally[method, "raised"] += answer is None
             tally[method, "wrong"] += answer is not None and not error(answer, truth) <= 1e-6
     theirs = [f"{tally[each, 'wrong']} / {tally[each, 'raised']}" for each in ("scipy", "slycot")]
-    return [family.__name__.replace("_", " "), f"{worst:.0e}", *theirs]
+    return [family.__name__.replace("_", " "), f"{worst:.0e} / {tally['warned']}", *theirs]
 
 
 def unsolvable(family, expected):
@@ -148,7 +150,12 @@ if __name__ == "__main__":
         undamped_with_costly_input,
         barely_reachable_mode,
     ]
-    header = ["Family", "lqrframe: worst error", "SciPy: wrong / raised", "Slycot: wrong / raised"]
+    header = [
+        "Family",
+        "lqrframe: worst error / warned",
+        "SciPy: wrong / raised",
+        "Slycot: wrong / raised",
+    ]
     show(f"Solvable, {PER_FAMILY} each", header, map(solvable, families))
     families = [stiff, cheap_input, oscillator_with_costly_input, barely_reachable_mode]
     show(f"Continuous, {PER_FAMILY} each", header, (solvable(each, "lqr") for each in families))

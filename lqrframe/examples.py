@@ -34,7 +34,7 @@ def room() -> DesignProblem:
 
     The paper omits the plant. This one is a reconstruction, confirmed only by reproducing the
     published gain to four digits. The outdoor air and the reference are constant states, so the
-    loop keeps two poles at 1, and a design warns that only the discounted cost is finite.
+    loop keeps two poles at 1, and only the discounted cost is finite.
 
     Examples
     --------

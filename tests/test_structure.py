@@ -17,7 +17,6 @@ import lqrframe as lq
 
 Structure = lq.StructureConstraint
 DESIGNERS = ["StructuredNewton", "ProjectedGD", "ModelFreePGD"]
-room_is_meant = pytest.mark.filterwarnings("ignore:The discounted cost is finite")
 
 
 def assert_stationary(stated, result):
@@ -30,14 +29,12 @@ def assert_stationary(stated, result):
     assert np.abs(slopes).max() * np.abs(L).max() < 1e-4
 
 
-@room_is_meant
 def test_the_room_after_the_papers_steps():
     with pytest.warns(lq.LQRWarning, match="before it converged"):
         result = lq.ProjectedGD(step=0.001, tol=0).design(lq.examples.room())
     assert np.allclose(result.F, [[-1.8359, 0, 0, 1.8120]], atol=1e-4)
 
 
-@room_is_meant
 @pytest.mark.parametrize("designer", DESIGNERS)
 def test_the_room_converged(designer):
     result = lq.solve(lq.examples.room(), designer)

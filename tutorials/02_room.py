@@ -19,10 +19,7 @@ print(problem.plant.states, problem.structure.mask, sep="\n")
 
 # %% [markdown]
 # The outdoor air and the reference are constant states, so two poles stay at 1 and only the
-# discount keeps the cost finite. lqrframe warns of that. Here it is meant.
-
-# %%
-warnings.filterwarnings("ignore", "The discounted cost is finite", lq.LQRWarning)
+# discount keeps the cost finite.
 
 # %% [markdown]
 # The paper takes 10,000 plain steps of 0.001 from zero, and prints `F = [-1.8359, 0, 0, 1.8120]`.

@@ -34,6 +34,17 @@ learned = lq.solve(lq.DesignProblem(box, cost))
 print(learned, f"\n\nIt took {learned.details['calls']} calls of step.\n")
 
 # %% [markdown]
+# That sampled the pendulum once, and designed on the fit. The paper's Algorithm 2 instead runs each
+# gain on the plant, and keeps nothing for the next. Its samples come from where the loop really
+# goes, at the price of more calls.
+
+# %%
+for designer in [lq.PrimalDualQ(horizon=10), lq.ModelFreePGD(horizon=10)]:
+    paper = lq.solve(lq.DesignProblem(box, cost), designer)
+    runs = f"{paper.details['calls']} calls under {paper.details['gains']} gains"
+    print(f"{paper.designer} with fresh runs: K = {paper.K.round(3)}, after {runs}.\n")
+
+# %% [markdown]
 # Now a test rig instead: forty short runs under random torque, with a draught that disturbs the
 # pendulum. The log is a table, as pandas would read it from a file.
 
