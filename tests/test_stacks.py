@@ -101,6 +101,7 @@ Q = np.tile(np.eye(3), (2, 6, 1, 1))
         ((A, B, with_member(Q, (1, 2, 0, 0), -1), 1), r"\[1, 2\].*Q must be positive semi"),
         ((A, B, with_member(Q, (1, 2, 0, 1), 0.5), 1), r"\[1, 2\].*Q must be symmetric"),
         ((A, B, 1, 1, with_member(0 * B, 5, 2)), r"\[5\].*N is too large"),
+        ((A, B, 1, 1, [[[0]]] * 5 + [[[0.1]]]), "N must be 3×2"),
         ((A + 1j, B, 1, 1), "A must be real"),
         (
             (np.broadcast_to(A[0], (10**6, 1, 3, 3)), np.broadcast_to(B[0], (10**6, 3, 2)), 1, 1),
@@ -117,6 +118,12 @@ def test_bad_input_is_refused_before_any_member_is_solved(arguments, message, mo
 def test_a_free_input_is_refused_in_continuous_time():
     with pytest.raises(lq.InvalidProblemError, match=r"\[1\].*R must be positive definite"):
         lq.lqr(1, 1, 1, [[[1]], [[0]]])
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 3), (1, 3, 1)])
+def test_a_stack_of_diagonals(shape):
+    K = lq.dlqr(A, B, np.reshape([1, 2, 3], shape), 1)[0]
+    assert distance(K[4], lq.dlqr(A[4], B[4], [1, 2, 3], 1)[0]) < 1e-9
 
 
 def test_an_empty_stack():

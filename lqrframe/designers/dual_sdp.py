@@ -44,7 +44,7 @@ class DualSDP(SemidefiniteDesigner):
         P, W = cp.Variable((n + m, n + m), symmetric=True), cp.Variable((n, n), symmetric=True)
         bellman, coupling = AB.T @ P[:n, :n] @ AB - P + coordinates.system.weights, AB.T @ P[:n, n:]
         program = cp.Problem(
-            cp.Maximize(cp.trace(coordinates.Z @ W)),
+            cp.Maximize(cp.sum(cp.multiply(coordinates.Z, W))),  # tr(ZW)
             [
                 P - states.T @ W @ states >> 0,
                 cp.bmat([[bellman, coupling], [coupling.T, P[n:, n:]]]) >> 0,

@@ -14,7 +14,7 @@ from lqrframe.errors.wording import listing
 from lqrframe.identification.evidence import Evidence
 from lqrframe.model.continuous import ContinuousPlant
 from lqrframe.model.cost import Cost
-from lqrframe.model.inputs import as_outputs
+from lqrframe.model.inputs import as_matrix, as_outputs
 from lqrframe.model.plant import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Progress
@@ -109,6 +109,8 @@ class Regulators:
         if not stack.names & {"Q", "R", "N"}:
             return
         for members, parts in stack.chunks(*shared.B.shape):
+            if "N" in parts and parts["N"].any():  # only a zero may have another shape
+                as_matrix(parts["N"][0], "N", *shared.N.shape)
             weights = _chunk_system(shared, parts, len(members), as_given=True).weights
             for i in (members.start + np.flatnonzero(~are_plainly_sound(weights))).tolist():
                 with _naming(stack, i):
@@ -126,7 +128,8 @@ def _chunk_system(
     for name, M in parts.items():
         rows, columns = M.shape[1:]
         if name in ("Q", "R"):
-            M = M * identity(matrices[name].shape[-1]) if rows == 1 else M  # as for one number
+            if 1 in (rows, columns):  # one number, or a diagonal
+                M = M * identity(matrices[name].shape[-1])
             matrices[name] = M if as_given else (M + M.mT) * 0.5
         elif name == "integral_action":
             matrices["A"][:, columns:, :columns] = M

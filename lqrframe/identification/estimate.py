@@ -9,7 +9,7 @@ from lqrframe.monitor import Monitor
 
 __all__ = ["DEFAULT_MAX_CALLS", "Estimate", "learn"]
 
-DEFAULT_MAX_CALLS = 20_000
+DEFAULT_MAX_CALLS = 20_000  # a few seconds of a typical Python simulator
 
 
 def learn(

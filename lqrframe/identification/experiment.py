@@ -14,7 +14,7 @@ from lqrframe.numerics.linalg import Array, nonzero
 from lqrframe.numerics.regression import Regression
 
 _PRECISE = 3e-4  # the relative standard error at which sampling stops
-_NONLINEAR = 0.02
+_NONLINEAR = 0.02  # of a step's change: a larger misfit starts to show in the gain
 
 
 class Experiment:

@@ -7,7 +7,7 @@ from typing import Protocol, Self
 
 from lqrframe.numerics.linalg import Array
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # of a limit or a cost: what iterative methods reach, with room to spare
 
 # The ratio to a limit that a designer accepts. Half the tolerance is left for rounding.
 FEASIBLE = 1 + TOLERANCE / 2

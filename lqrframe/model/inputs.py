@@ -12,7 +12,7 @@ from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing, quoted, shape_of, suggestion
 from lqrframe.numerics.linalg import EPS, Array, identity, is_definite, symmetric
 
-MAX_SIZE = 5000
+MAX_SIZE = 5000  # a design then holds about 4 GB
 
 # Asymmetry and indefiniteness up to single-precision rounding are not mistakes.
 _FORGIVEN = 1e-6

@@ -4,7 +4,7 @@ import numpy as np
 
 from lqrframe.numerics.linalg import Array, norm
 
-_SMALLEST_BLOCK = 64
+_SMALLEST_BLOCK = 64  # rows; smaller products no longer run at full speed
 
 
 def symmetric_product(left: Array, right: Array) -> Array:

@@ -10,7 +10,7 @@ from lqrframe.numerics.lyapunov import LyapunovSolution, solve_lyapunov
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, Units
 
-ACCURATE = 1e-9
+ACCURATE = 1e-9  # the nine digits that are promised
 
 
 def cost_to_go(system: System, K: Array) -> LyapunovSolution:

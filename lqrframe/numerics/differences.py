@@ -6,7 +6,7 @@ import numpy as np
 
 from lqrframe.numerics.linalg import EPS, Array
 
-_SHRINK = 4
+_SHRINK = 4  # per step, so that curvature falls sixteenfold and few steps are needed
 _MOST_STEPS = 16  # the last is a billionth of the first, for a scale that was far too large
 _SETTLED, _CLEAR = 1e-10, 1e-3  # relative errors
 

@@ -16,8 +16,9 @@ from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
 from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System, energies, lift
 
+# In optimal costs. At the first, feasible limits stretch by less than their tolerance.
 _PRICES = [10.0**power for power in range(10, 26, 2)]
-_AIM_INSIDE = 1 - 1e-8
+_AIM_INSIDE = 1 - 1e-8  # so that the last step's error does not land outside a limit
 
 
 @dataclass(frozen=True)

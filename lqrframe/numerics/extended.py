@@ -19,9 +19,9 @@ from lqrframe.numerics.stein import UnstableError
 from lqrframe.numerics.system import System
 
 MAX_SIZE_FOR_RESIDUALS = 400  # states plus inputs
-MAX_SIZE_THROUGHOUT = 80
-_BITS = 256
-_SETTLED = 1e-13
+MAX_SIZE_THROUGHOUT = 80  # past either size, a solve would take minutes
+_BITS = 256  # enough to lose a double's digits four times over
+_SETTLED = 1e-13  # a correction this small hardly shows once rounded to doubles
 _LOCK = threading.RLock()  # python-flint's precision is global
 
 

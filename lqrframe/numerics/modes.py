@@ -14,7 +14,7 @@ from lqrframe.numerics.domain import Time
 from lqrframe.numerics.linalg import EPS, Array, equilibrate, is_definite, nonzero
 from lqrframe.numerics.system import System
 
-_ROUNDING = 500 * EPS
+_ROUNDING = 500 * EPS  # of an entry: what a few products and a change of basis leave
 _NEAR = 1e-3  # how far rounding can carry the computed eigenvalue of a Jordan block
 _SMALL = 100  # states up to which a test of one mode takes milliseconds
 _MOST_FAULTS = 60  # that are looked for, as each takes a search of its own

@@ -23,7 +23,7 @@ from lqrframe.numerics.system import System
 # Nine digits are promised, and the estimate is one sample of the rounding error.
 TARGET_ERROR = 3e-11
 _MAX_SIZE_FOR_QZ = 750  # states plus inputs; about ten seconds
-_ONE_DIGIT = 0.1
+_ONE_DIGIT = 0.1  # a gain with a larger error is no answer, nor a start for Newton
 
 Obstacle = Literal["unreachable", "unweighted", "undecided", "unbounded", "unknown"]
 OnStep = Callable[[str, float], bool]

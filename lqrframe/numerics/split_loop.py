@@ -21,7 +21,7 @@ POLE_MARGIN = 1e-7
 _GAP = 1e-3
 # Its reach or its weight is at most this share of the largest.
 COUPLING_MARGIN = 1e-6
-_ROUNDING = 1e3 * EPS
+_ROUNDING = 1e3 * EPS  # what a Schur form of modest condition leaves of a zero
 
 
 class SplitLoop:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from lqrframe.deployment.controller import Controller
 from lqrframe.deployment.simulation import Run
+from lqrframe.deployment.steady import rest_point
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.inputs import as_count, as_list, as_positive, index_of
 from lqrframe.model.rollout import Response
@@ -40,8 +41,8 @@ def response(
     ----------
     result : DesignResult, Controller, or what `Controller.simulate` returned
     x0 : array_like, optional
-        By default the problem's first initial state, or else the root of the diagonal of `Z`. With
-        a reference it is zero.
+        By default the problem's first initial state, or else the root of the diagonal of `Z`. A
+        controller with a reference starts at rest.
     steps : int, optional
         By default, until the slowest decaying mode has settled.
     signals : list of str, optional
@@ -74,7 +75,8 @@ def response(
         run = design.simulate(_usual_start(design) if x0 is None else x0, steps, dt)
         return _draw(run, design.model, signals, ax)
     if x0 is None:
-        x0 = _usual_start(design)[: design.model.growth.n_own] * (reference is None)
+        own = slice(design.model.growth.n_own)
+        x0 = rest_point(design)[own] + _usual_start(design)[own] * (reference is None)
     controlled = result.simulate(x0, steps, reference)
     return _draw(controlled, controlled, signals, ax)
 

@@ -14,7 +14,7 @@ from lqrframe.synthesis.kalman import as_regulator
 from lqrframe.verification.report import Report, Reported
 from lqrframe.verification.result import DesignResult
 
-_AGREE = 1e-6
+_AGREE = 1e-6  # looser than nine digits, which python-control does not promise
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,7 +14,7 @@ from lqrframe.numerics.linalg import EPS, Array, is_definite, symmetric, unit_di
 from lqrframe.synthesis.stages import Stages, magnitudes
 
 _LARGEST = 1e280  # leaves room for the products of the check
-_ROUNDING = 100 * EPS
+_ROUNDING = 100 * EPS  # of a pivot, beside the terms that it was summed from
 
 
 def recur(stages: Stages, progress: Progress) -> tuple[Array, Array]:

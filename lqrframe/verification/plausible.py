@@ -11,7 +11,7 @@ from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.stein import UnstableError, backward_sum, squares
 from lqrframe.numerics.system import System, lift
 
-_MOST_DRAWS, _FEWEST_DRAWS = 400, 80
+_MOST_DRAWS, _FEWEST_DRAWS = 400, 80  # ten and two in each tail of the interval
 _WORK = 1e8  # draws × states³: a long history gets fewer draws, to stay near a second
 _MOST_POLES = 8  # that are looked at, as each takes a solve
 _WELL_KNOWN = 1 / 3  # a relative standard error: zero is three of them away
