@@ -34,6 +34,7 @@ def growth(steps):
 
 if __name__ == "__main__":
     header = ["States", "lqrframe, verified", "QuantEcon"]
-    show("A horizon of 1,000 steps", header, map(against_peer, [4, 12, 50]))
+    # On longer chains QuantEcon's recursion breaks down within these steps.
+    show("A horizon of 1,000 steps", header, [against_peer(4)])
     header = ["Steps", "Time", "µs per step", "Peak bytes per step"]
     show("Growth, at 4 states", header, map(growth, [1000, 10_000, 100_000]))

@@ -6,6 +6,7 @@ import control
 import numpy as np
 from measure import beside, duration, fastest, peak_bytes, show
 from riccati import chain
+from threadpoolctl import threadpool_limits
 
 import lqrframe as lq
 
@@ -31,6 +32,7 @@ def million():
 
 
 if __name__ == "__main__":
+    threadpool_limits(1)  # in a loop, the threads of Slycot's BLAS and NumPy's slow each other
     rows = [against_peer(*size) for size in [(4, 1), (4, 1000), (12, 1000)]]
     show("Stacks", ["States", "Problems", "`dlqr`", "Slycot in a loop"], rows)
     show("A million of 4 states", ["Time", "Results (MB)", "Other memory (MB)"], [million()])

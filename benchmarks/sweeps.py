@@ -23,7 +23,7 @@ def on_pools(states, count, one, two):
         partial(sweep, executor=one),
         partial(sweep, executor=two),
         lambda: list(two.map(lq.solve, family)),
-        rounds=2,  # the first also starts the workers
+        rounds=3,  # the first also starts the workers
     )
     others = (beside(each, double) for each in (single, here, unlimited))
     return [states, count, duration(double), *others]
@@ -33,5 +33,5 @@ if __name__ == "__main__":
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn) as one, ProcessPoolExecutor(2, spawn) as two:
         header = ["States", "Points", "Two workers", "One worker", "No pool", "Two, unlimited"]
-        rows = [on_pools(*size, one, two) for size in [(50, 100), (200, 12), (500, 4)]]
+        rows = [on_pools(*size, one, two) for size in [(50, 400), (200, 48), (500, 6)]]
     show("A sweep on a process pool", header, rows)
