@@ -155,6 +155,68 @@ def test_a_real_kick_is_no_wild_cell():
     assert lq.solve(lq.DesignProblem(log, lq.Cost(1, 1))).stable
 
 
+def closed_loop_log(dither, noise):
+    """TWO under feedback, which leaves the input no freedom but the dither."""
+    K = lq.dlqr(TWO.A, TWO.B, np.eye(2), 10)[0]
+    x = np.zeros((len(dither) + 1, 2))
+    for k in range(len(dither)):
+        x[k + 1] = (TWO.A - TWO.B @ K) @ x[k] + TWO.B @ dither[k] + noise[k]
+    return x, dither - x[:-1] @ K.T
+
+
+def complaints(x, u):
+    with collected_warnings() as messages:
+        result = lq.solve(lq.DesignProblem(lq.Trajectories(x, u), lq.Cost(1, 1)))
+    return result, messages
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("is_excited", [np.arange(3000) > 2850, np.arange(3000) % 70 == 9])
+def test_the_few_rows_that_excite_a_resting_plant_are_not_wild(is_excited, seed):
+    rng = np.random.default_rng(seed)
+    dither = is_excited[:, None] * rng.normal(size=(3000, 1))
+    x, u = closed_loop_log(dither, 1e-4 * rng.normal(size=(3000, 2)))
+    result, messages = complaints(x, u)
+    assert not messages
+    assert distance(result.model.B, TWO.B) < 1e-2
+
+    u[2900], x[2950, 1] = 9999, -999
+    with collected_warnings() as messages:
+        log = lq.Trajectories(x, u, drop_outliers=True)
+        result = lq.solve(lq.DesignProblem(log, lq.Cost(1, 1)))
+    assert messages[0].startswith("3 of 3,000 samples are left out")
+    assert distance(result.model.B, TWO.B) < 1e-2
+
+
+def test_garbled_rows_do_not_pass_for_an_experiment():
+    x, u = run(TWO)
+    garbage = np.random.default_rng(0).uniform(300, 3000, (8, 3))
+    x[500:508], u[500:508] = garbage[:, :2], garbage[:, 2:]
+    with pytest.warns(lq.LQRWarning, match="9 of 3,000 samples are left out"):
+        result = lq.solve(lq.DesignProblem(lq.Trajectories(x, u, drop_outliers=True), COST))
+    assert distance(result.model.A, TWO.A) < 1e-2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_burst_of_noise_calls_for_no_lags(seed):
+    rng = np.random.default_rng(seed)
+    noise = 0.01 * rng.normal(size=(3000, 2))
+    noise[1000:1200] *= 10
+    result, messages = complaints(*closed_loop_log(rng.normal(size=(3000, 1)), noise))
+    assert not messages
+    assert result.problem.with_history().plant.n_states == 2
+
+
+@pytest.mark.parametrize("digits", [3, 6])
+def test_rounding_to_a_few_digits_makes_no_wild_cells(digits):
+    for seed in range(5):
+        dither = np.random.default_rng(seed).normal(size=(3000, 1))
+        x, u = closed_loop_log(dither, np.zeros((3000, 2)))
+        scale = 1 / np.quantile(np.abs(x), 0.99, axis=0)  # so a few values have a coarser digit
+        saved = (np.char.mod(f"%.{digits}g", each).astype(float) for each in (scale * x, u))
+        assert not complaints(*saved)[1]
+
+
 def test_a_step_that_ignores_its_state_is_refused():
     own = np.ones(2)
 

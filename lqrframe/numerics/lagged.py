@@ -6,7 +6,7 @@ import numpy as np
 
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.regression import DEPENDENT, Regression
+from lqrframe.numerics.regression import DEPENDENT, Blocks, Regression
 from lqrframe.numerics.samples import Samples
 
 _WORK = 1e9  # rows × width² of a fit that only gives an opinion: about a tenth of a second
@@ -68,14 +68,22 @@ class LaggedFit:
 
     def influences(self) -> Array:
         """How each group of samples pulls on `transition`."""
-        blocks = self.samples.blocks(self.rows, self.lags, self.regressors)
-        pulls = self._spread(self.regression.influences(blocks))
+        pulls = self._spread(self.regression.influences(self._blocks))
         return pulls[..., self.samples.history(self.lags)]
+
+    @lazy
+    def unevenness(self) -> Array:
+        """That of the noise, for each regressor in use."""
+        return self.regression.unevenness(self._blocks)
 
     def residuals(self, rows: Array) -> Array:
         """What the model fails to predict of the state that follows each of these rows."""
         weights = np.vstack([-self.coefficients.T, np.eye(self.samples.n)])
         return np.vstack([block @ weights for block in self.samples.blocks(rows, self.lags)(2048)])
+
+    @property
+    def _blocks(self) -> Blocks:
+        return self.samples.blocks(self.rows, self.lags, self.regressors)
 
     def _spread(self, values: Array) -> Array:
         spread = np.zeros((*values.shape[:-1], self.whole.width))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtri
 
 from lqrframe.numerics.lagged import LaggedFit
 from lqrframe.numerics.linalg import Array, nonzero
@@ -99,7 +99,7 @@ class _Ladder:
     """The models with no lags up to those of the widest, whose factor serves them all."""
 
     def __init__(self, widest: LaggedFit) -> None:
-        self.n, self.rows = widest.samples.n, widest.whole.samples
+        self.widest, self.n, self.rows = widest, widest.samples.n, widest.whole.samples
         self.widths = np.array([widest.samples.width(p) for p in range(widest.lags + 1)])
         self.misfits = widest.whole.misfits(self.widths)
 
@@ -111,11 +111,14 @@ class _Ladder:
         return best if self.is_better(best, least) else least
 
     def is_better(self, longer: int, shorter: int) -> bool:
-        """By the likelihood-ratio test, with Bartlett's correction."""
+        """By the likelihood-ratio test, with corrections for few samples and for uneven noise."""
         added = self.widths[longer] - self.widths[shorter]
         rows = self.rows - self.widths[longer] - (self.n - added + 1) / 2
         ratio = rows * (self.misfits[shorter] - self.misfits[longer])
-        return longer > shorter and bool(chdtrc(self.n * added, ratio) < _CHANCE)
+        if longer <= shorter or ratio <= (needed := chdtri(self.n * added, _CHANCE)):
+            return False
+        first, end = self.widest.regressors.searchsorted(self.widths[[shorter, longer]])
+        return bool(first == end or ratio > needed * self.widest.unevenness[first:end].mean())
 
 
 def _echo(fit: LaggedFit) -> Echo | None:

@@ -95,6 +95,24 @@ class Regression:
         left: Array = sought - known @ np.linalg.lstsq(known, sought, rcond=DEPENDENT)[0]
         return left
 
+    def unevenness(self, blocks: Blocks) -> Array:
+        """For each regressor, the noise's variance where it has a say, over the usual estimate.
+
+        It is 1 for steady noise. A burst of noise makes past states large as well, and then their
+        coefficients are that much less certain than they seem.
+        """
+        transition, whiten = self.transition, np.linalg.inv(self.root)
+        size = nonzero(np.linalg.norm(self.targets, axis=0))
+        _, spreads, turn = np.linalg.svd(self.targets[self.width :] / size)
+        noisy = (turn[spreads > EXACT] / size).T / spreads[spreads > EXACT]  # whitens a residual
+        weighted = np.zeros(self.width)
+        for rows in blocks(_ROWS_PER_BLOCK):
+            v, y = rows[:, : self.width], rows[:, self.width :]
+            say, residual = (v @ whiten) ** 2, (y - v @ transition.T) @ noisy
+            # The fit bends to a sample by its leverage, and hides that share of its noise.
+            weighted += (residual**2).sum(axis=1) / np.maximum(1 - say.sum(axis=1), EXACT) @ say
+        return weighted * (self.samples - self.width) / max(noisy.shape[1], 1)
+
     def influences(self, blocks: Blocks) -> Array:
         """How each group of samples pulls on `Θ`. Flipping their signs is the wild bootstrap."""
         transition, whiten, noise = self.transition, np.linalg.inv(self.root), self.noise_root
