@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
+# A plain path, which mypy and editors can follow, in place of an import hook.
+VISIBLE := --config-settings editable_mode=compat
 PLUGINS := $(patsubst %/setup.cfg,%,$(wildcard plugins/*/setup.cfg))
 
 .PHONY: demo test test-oldest lint docs bench
@@ -36,7 +38,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: setup.cfg | $(BIN)/python
-	$(INSTALL) --editable .
+	$(INSTALL) --editable . $(VISIBLE)
 	touch $@
 
 $(VENV)/.plugins: $(VENV)/.base $(PLUGINS:%=%/setup.cfg)
@@ -44,5 +46,5 @@ $(VENV)/.plugins: $(VENV)/.base $(PLUGINS:%=%/setup.cfg)
 	touch $@
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
-	$(INSTALL) --editable '.[$*]'
+	$(INSTALL) --editable '.[$*]' $(VISIBLE)
 	touch $@

@@ -14,13 +14,13 @@ from lqrframe.design.designer import Designer, available_designers
 from lqrframe.design.proposal import Proposal
 from lqrframe.design.solve import solve
 from lqrframe.designers.are import ARE
-from lqrframe.designers.constrained_sdp import ConstrainedSDP
-from lqrframe.designers.dual_sdp import DualSDP
 from lqrframe.designers.lagrangian_are import LagrangianARE
-from lqrframe.designers.model_free_pgd import ModelFreePGD
-from lqrframe.designers.primal_dual_q import PrimalDualQ
-from lqrframe.designers.projected_gd import ProjectedGD
-from lqrframe.designers.sdp import SDP
+from lqrframe.designers.lee_hu.constrained_sdp import ConstrainedSDP
+from lqrframe.designers.lee_hu.dual_sdp import DualSDP
+from lqrframe.designers.lee_hu.model_free_pgd import ModelFreePGD
+from lqrframe.designers.lee_hu.primal_dual_q import PrimalDualQ
+from lqrframe.designers.lee_hu.projected_gd import ProjectedGD
+from lqrframe.designers.lee_hu.sdp import SDP
 from lqrframe.designers.structured_newton import StructuredNewton
 from lqrframe.drop_in.estimators import dlqe, lqe
 from lqrframe.drop_in.regulators import dlqr, lqr
@@ -36,24 +36,23 @@ from lqrframe.errors import (
     UnsupportedProblemError,
 )
 from lqrframe.errors.mode import Mode
-from lqrframe.model.constraint import Check, Constraint
-from lqrframe.model.continuous import ContinuousPlant
+from lqrframe.estimation.estimator import Estimator
+from lqrframe.estimation.kalman import kalman
+from lqrframe.horizon.design import finite_horizon
+from lqrframe.horizon.schedule import Schedule
+from lqrframe.model.constraints.base import Check, Constraint
+from lqrframe.model.constraints.energy import EnergyConstraint
+from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
-from lqrframe.model.energy import EnergyConstraint
 from lqrframe.model.noise import Noise
-from lqrframe.model.plant import Plant
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant, Simulator
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.problem import DesignProblem
-from lqrframe.model.simulator import Simulator
-from lqrframe.model.structure import StructureConstraint
-from lqrframe.model.trajectories import Trajectories
 from lqrframe.monitor import Monitor
 from lqrframe.studies.comparison import compare
 from lqrframe.studies.cross_checking import cross_check
 from lqrframe.studies.sweeps import sweep
-from lqrframe.synthesis.estimator import Estimator
-from lqrframe.synthesis.horizon import finite_horizon
-from lqrframe.synthesis.kalman import kalman
-from lqrframe.synthesis.schedule import Schedule
 from lqrframe.verification.result import DesignResult, Status
 from lqrframe.verification.uncertainty import Uncertainty
 from lqrframe.verification.verdict import evaluate

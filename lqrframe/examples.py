@@ -5,11 +5,11 @@ Change one with ``problem.replace(constraints=...)``.
 
 import numpy as np
 
+from lqrframe.model.arguments import as_count, check_size
+from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
-from lqrframe.model.inputs import as_count, check_size
-from lqrframe.model.plant import Plant
+from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.problem import DesignProblem
-from lqrframe.model.structure import StructureConstraint
 
 __all__ = ["building", "cart_pole", "double_integrator", "mass_spring_chain", "quadrotor", "room"]
 

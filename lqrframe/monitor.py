@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import as_positive
+from lqrframe.model.arguments import as_positive
 
 Callback = Callable[[dict[str, Any]], object]
 

@@ -9,17 +9,16 @@ from numpy.typing import ArrayLike
 from lqrframe.deployment.c_source import c_source
 from lqrframe.deployment.law import Stepper
 from lqrframe.deployment.loop import verified_loop
-from lqrframe.deployment.margins import Margins, margins_of
 from lqrframe.deployment.simulation import Rig, Run, require_period, require_tracking
 from lqrframe.deployment.wiring import integrated, sensors, wire
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing, quoted, shape_of
-from lqrframe.model.inputs import as_list, as_outputs, as_real, as_vector, read_only
-from lqrframe.model.interop import state_space
-from lqrframe.model.plant import Plant
-from lqrframe.model.simulator import Simulator
+from lqrframe.estimation.estimator import Estimator
+from lqrframe.model.arguments import as_list, as_outputs, as_real, as_vector, read_only
+from lqrframe.model.plants.discrete import Plant, Simulator
+from lqrframe.model.plants.interop import state_space
 from lqrframe.numerics.linalg import Array
-from lqrframe.synthesis.estimator import Estimator
+from lqrframe.verification.margins import Margins, margins_of
 from lqrframe.verification.report import Report, Reported
 from lqrframe.verification.result import DesignResult, as_result
 

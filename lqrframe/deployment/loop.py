@@ -1,32 +1,19 @@
 """The linear loop of a controller and its plant, and whether it is stable."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg import matrix_balance
 
 from lqrframe.deployment.law import Law
 from lqrframe.errors import DesignFailedError
-from lqrframe.model.matrices import Model
+from lqrframe.model.plants.matrices import Model
 from lqrframe.numerics.domain import DISCRETE
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.spectral import Spectrum
-from lqrframe.numerics.split_loop import POLE_MARGIN
+from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
+from lqrframe.numerics.marginal.subspaces import Spectrum
+from lqrframe.numerics.margins.response import Loop
 from lqrframe.verification.result import DesignResult, Status
 
 _ROUNDING = 1e-13  # a pole this near the unit circle counts as on it
-
-
-@dataclass(frozen=True, eq=False)
-class Loop:
-    """`s⁺ = As + Bd` and `u = Cs`, where `d` is added to the inputs on their way to the plant.
-
-    It holds the modes that decay. The others are excused, so no input reaches them or none reads.
-    """
-
-    A: Array
-    B: Array
-    C: Array
 
 
 def input_effect(B: Array, model: Model) -> Array:

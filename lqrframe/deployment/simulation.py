@@ -11,11 +11,10 @@ from lqrframe.deployment.loop import input_effect
 from lqrframe.deployment.steady import rest_point, settled
 from lqrframe.errors import DesignFailedError, InvalidProblemError
 from lqrframe.errors.wording import shape_of
-from lqrframe.model.growth import Growth
-from lqrframe.model.inputs import as_array
-from lqrframe.model.plant import Plant
+from lqrframe.model.arguments import as_array
+from lqrframe.model.augmentation import Growth
+from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.rollout import Response, as_point, as_steps
-from lqrframe.model.simulator import Simulator
 from lqrframe.numerics.linalg import Array
 from lqrframe.verification.result import DesignResult
 

@@ -5,11 +5,11 @@ from scipy.linalg import null_space
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing
-from lqrframe.model.growth import Growth, output_names
-from lqrframe.model.trajectories import Trajectories
+from lqrframe.model.augmentation import Growth, output_names
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.numerics.linalg import EPS, Array, equilibrate, nonzero
-from lqrframe.numerics.spectral import Spectrum
-from lqrframe.numerics.split_loop import POLE_MARGIN
+from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
+from lqrframe.numerics.marginal.subspaces import Spectrum
 from lqrframe.verification.result import DesignResult
 
 _DEPENDENT = 1e-10  # a singular value of equilibrated equations that is only their rounding

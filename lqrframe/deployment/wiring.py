@@ -9,9 +9,9 @@ from lqrframe.deployment.law import Law, Signals
 from lqrframe.deployment.loop import input_effect
 from lqrframe.deployment.steady import holding, rest_point, settled
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.growth import output_names
+from lqrframe.estimation.estimator import Estimator
+from lqrframe.model.augmentation import output_names
 from lqrframe.numerics.linalg import Array, equilibrate, nonzero
-from lqrframe.synthesis.estimator import Estimator
 from lqrframe.verification.result import DesignResult
 
 _MEASURED = 1e-9  # the share of an output that may lie outside the sensors, as for `K = LC`

@@ -11,9 +11,9 @@ from lqrframe.design.procedure import propose_and_verify
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import LQRError, UnsupportedProblemError, warn
 from lqrframe.errors.wording import one_of
-from lqrframe.model.constraint import Constraint
-from lqrframe.model.matrices import Model
-from lqrframe.model.plant import Plant
+from lqrframe.model.constraints.base import Constraint
+from lqrframe.model.plants.discrete import Plant
+from lqrframe.model.plants.matrices import Model
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.monitor import Callback, Monitor
 from lqrframe.verification.result import DesignResult

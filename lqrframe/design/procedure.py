@@ -12,14 +12,14 @@ from lqrframe.errors import (
     LQRError,
     NoOptimumError,
 )
-from lqrframe.identification.evidence import Evidence
-from lqrframe.model.inputs import as_matrix, as_vector, read_only
+from lqrframe.identification.context import Evidence
+from lqrframe.model.arguments import as_matrix, as_vector, read_only
+from lqrframe.model.plants.discrete import Simulator
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.problem import DesignProblem
-from lqrframe.model.simulator import Simulator
-from lqrframe.model.trajectories import Trajectories
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.riccati import NoSolutionError
+from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.verification import diagnosis
 from lqrframe.verification.faults import explain
 from lqrframe.verification.result import DesignResult

@@ -2,7 +2,7 @@
 
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
-from lqrframe.identification.evidence import Evidence
+from lqrframe.identification.context import Evidence
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import ACCURATE

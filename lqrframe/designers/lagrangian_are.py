@@ -3,14 +3,14 @@
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
-from lqrframe.identification.evidence import Evidence
-from lqrframe.model.constraint import TOLERANCE
-from lqrframe.model.energy import EnergyConstraint
-from lqrframe.model.inputs import as_count
+from lqrframe.identification.context import Evidence
+from lqrframe.model.arguments import as_count
+from lqrframe.model.constraints.base import TOLERANCE
+from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.dual import maximize_dual
-from lqrframe.toolkit.reference import energy_limits
+from lqrframe.toolkit.unconstrained import energy_limits
 from lqrframe.verification.diagnosis import explain_conflict
 
 

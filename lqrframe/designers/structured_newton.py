@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
-from lqrframe.identification.evidence import Evidence
-from lqrframe.model.constraint import TOLERANCE
-from lqrframe.model.energy import EnergyConstraint
-from lqrframe.model.inputs import as_array, as_count, as_positive
+from lqrframe.identification.context import Evidence
+from lqrframe.model.arguments import as_array, as_count, as_positive
+from lqrframe.model.constraints.base import TOLERANCE
+from lqrframe.model.constraints.energy import EnergyConstraint
+from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.problem import DesignProblem
-from lqrframe.model.structure import StructureConstraint
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.landscape import Landscape
 from lqrframe.toolkit.multipliers import LocalSearch, Outcome
-from lqrframe.toolkit.reference import Reference
+from lqrframe.toolkit.scaled import Landscape
 from lqrframe.toolkit.starts import MOST_STARTS, balanced_units, stabilize_by_newton, starting_gains
+from lqrframe.toolkit.unconstrained import Reference
 from lqrframe.verification.diagnosis import require_compatible_limits, require_movable_modes
 
 _SMALL = 30  # states up to which a start takes hardly any time

@@ -4,10 +4,10 @@ import sys
 from typing import Any
 
 from lqrframe.errors import InvalidProblemError, warn
-from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.interop import read_timed_system
-from lqrframe.model.matrices import Model
-from lqrframe.model.plant import Plant
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
+from lqrframe.model.plants.interop import read_timed_system
+from lqrframe.model.plants.matrices import Model
 
 
 def starts_with_system(args: tuple[Any, ...]) -> bool:

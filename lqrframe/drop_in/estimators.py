@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from lqrframe.drop_in.arguments import as_plant, starts_with_system
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.inputs import as_matrix, as_square, expand_weight
+from lqrframe.estimation.kalman import kalman
+from lqrframe.model.arguments import as_matrix, as_square, expand_weight
 from lqrframe.model.noise import Noise, as_covariance
-from lqrframe.model.plant import Plant
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
 from lqrframe.numerics.linalg import Array
-from lqrframe.synthesis.kalman import kalman
 
 
 def dlqe(

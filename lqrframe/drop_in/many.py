@@ -11,18 +11,18 @@ from lqrframe.designers.are import ARE
 from lqrframe.drop_in.stack import Stack, are_plainly_sound
 from lqrframe.errors import LQRError, collected_warnings, warn
 from lqrframe.errors.wording import listing
-from lqrframe.identification.evidence import Evidence
-from lqrframe.model.continuous import ContinuousPlant
+from lqrframe.identification.context import Evidence
+from lqrframe.model.arguments import as_matrix, as_outputs
 from lqrframe.model.cost import Cost
-from lqrframe.model.inputs import as_matrix, as_outputs
-from lqrframe.model.plant import Plant
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Progress
 from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.linalg import Array, identity
+from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
+from lqrframe.numerics.riccati.batched import MAX_STATES, MAX_STATES_ALONE, first_rung
 from lqrframe.numerics.small import eigenvalues
-from lqrframe.numerics.split_loop import POLE_MARGIN
-from lqrframe.numerics.stacks import MAX_STATES, MAX_STATES_ALONE, first_rung
 from lqrframe.numerics.system import System
 
 Gains = tuple[Array, Array, Array]  # K, S and E

@@ -9,9 +9,9 @@ from lqrframe.drop_in.arguments import as_plant, starts_with_system
 from lqrframe.drop_in.many import Regulators
 from lqrframe.drop_in.stack import Stack, is_stack
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.inputs import as_flag
-from lqrframe.model.plant import Plant
+from lqrframe.model.arguments import as_flag
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
 from lqrframe.monitor import Progress
 from lqrframe.numerics.linalg import Array
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import shape_of
-from lqrframe.model.inputs import as_real, check_size
+from lqrframe.model.arguments import as_real, check_size
 from lqrframe.numerics.linalg import Array, nonzero
 
 _MAX_NUMBERS = 5 * 10**8  # in the results, which is 4 GB

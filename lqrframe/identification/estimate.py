@@ -3,8 +3,8 @@
 from lqrframe.identification.experiment import Experiment
 from lqrframe.identification.findings import Estimate
 from lqrframe.identification.from_log import learn_from_log
-from lqrframe.model.simulator import Simulator
-from lqrframe.model.trajectories import Trajectories
+from lqrframe.model.plants.discrete import Simulator
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.monitor import Monitor
 
 __all__ = ["DEFAULT_MAX_CALLS", "Estimate", "learn"]

@@ -6,8 +6,8 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing
-from lqrframe.model.trajectories import Trajectories
-from lqrframe.numerics.lagged import LaggedFit, least_exploration, least_novelty
+from lqrframe.model.plants.trajectories import Trajectories
+from lqrframe.numerics.arx.fit import LaggedFit, least_exploration, least_novelty
 from lqrframe.numerics.linalg import Array, nonzero
 
 _REFUSAL = "The data do not excite the plant: "

@@ -8,10 +8,11 @@ from lqrframe.errors import InvalidProblemError, warn
 from lqrframe.errors.wording import listing
 from lqrframe.identification.findings import Estimate, grown_excitation
 from lqrframe.identification.fit import Fit, plant_like
-from lqrframe.model.simulator import SET_THE_STATE, Simulator
+from lqrframe.model.plants.discrete import Simulator
+from lqrframe.model.plants.linearization import SET_THE_STATE
 from lqrframe.monitor import Monitor
+from lqrframe.numerics.arx.regression import Regression
 from lqrframe.numerics.linalg import Array, nonzero
-from lqrframe.numerics.regression import Regression
 
 _PRECISE = 3e-4  # the relative standard error at which sampling stops
 _NONLINEAR = 0.02  # of a step's change: a larger misfit starts to show in the gain

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lqrframe.identification.fit import Fit
-from lqrframe.model.growth import Growth
+from lqrframe.model.augmentation import Growth
 from lqrframe.numerics.linalg import Array
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqrframe.model.growth import Growth
-from lqrframe.model.plant import Plant
-from lqrframe.model.simulator import Simulator
-from lqrframe.model.trajectories import Trajectories
+from lqrframe.model.augmentation import Growth
+from lqrframe.model.plants.discrete import Plant, Simulator
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.numerics.linalg import Array
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.history import read
-from lqrframe.model.trajectories import Trajectories
-from lqrframe.numerics.lagged import LaggedFit
+from lqrframe.model.plants.trajectories import Trajectories
+from lqrframe.numerics.arx.fit import LaggedFit
 from lqrframe.numerics.linalg import Array
 
 

@@ -7,13 +7,13 @@ from lqrframe.errors.wording import listing, quoted
 from lqrframe.identification.excitation import add_random_signal, require_excitation
 from lqrframe.identification.findings import Estimate, Hidden, grown_excitation
 from lqrframe.identification.fit import Fit, plant_like
+from lqrframe.model.arguments import read_only
 from lqrframe.model.history import Reading, read, require_samples
-from lqrframe.model.inputs import read_only
-from lqrframe.model.trajectories import Trajectories
-from lqrframe.numerics.lagged import LaggedFit
+from lqrframe.model.plants.trajectories import Trajectories
+from lqrframe.numerics.arx.fit import LaggedFit
+from lqrframe.numerics.arx.order import Order, choose_order
+from lqrframe.numerics.arx.regression import DEPENDENT
 from lqrframe.numerics.linalg import Array, nonzero
-from lqrframe.numerics.order import Order, choose_order
-from lqrframe.numerics.regression import DEPENDENT
 
 _NOISELESS = 1e-10  # a relative residual that is only the rounding of doubles
 _DRIFT = 6  # standard errors of a constant term

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import (
+from lqrframe.model.arguments import (
     as_array,
     as_matrix,
     as_positive,
@@ -18,7 +18,7 @@ from lqrframe.model.inputs import (
 )
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, symmetric
-from lqrframe.numerics.sampling import sample_weights
+from lqrframe.numerics.zoh import sample_weights
 
 _IF_MEANT = "Correct it, or pass allow_indefinite=True if that is meant."
 _NO_CROSS_TERM = read_only(np.zeros(()))

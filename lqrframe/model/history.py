@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.dynamics import Dynamics
-from lqrframe.model.growth import Growth
-from lqrframe.model.inputs import MAX_SIZE, as_count
-from lqrframe.model.structure import StructureConstraint
-from lqrframe.model.trajectories import Trajectories
-from lqrframe.numerics.lagged import LaggedFit
+from lqrframe.model.arguments import MAX_SIZE, as_count
+from lqrframe.model.augmentation import Growth
+from lqrframe.model.constraints.structure import StructureConstraint
+from lqrframe.model.plants.base import Dynamics
+from lqrframe.model.plants.trajectories import Trajectories
+from lqrframe.numerics.arx.fit import LaggedFit
+from lqrframe.numerics.arx.order import choose_order
+from lqrframe.numerics.arx.outliers import wild_cells
+from lqrframe.numerics.arx.regression import EXACT
+from lqrframe.numerics.arx.samples import Samples
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.order import choose_order
-from lqrframe.numerics.outliers import wild_cells
-from lqrframe.numerics.regression import EXACT
-from lqrframe.numerics.samples import Samples
 
 _SAMPLES_PER_UNKNOWN = 2  # with fewer, a fit follows the noise more than the plant
 

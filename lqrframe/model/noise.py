@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import as_array, as_matrix, as_weight, expand_weight, is_semidefinite
+from lqrframe.model.arguments import as_array, as_matrix, as_weight, expand_weight, is_semidefinite
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, symmetric
 

@@ -8,21 +8,7 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import shape_of
-from lqrframe.model.built_in import BuiltIn
-from lqrframe.model.constraint import Constraint
-from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.cost import Cost
-from lqrframe.model.dynamics import input_delay, integrators
-from lqrframe.model.energy import EnergyConstraint
-from lqrframe.model.growing import (
-    grown_constraint,
-    grown_cost,
-    sampled_constraint,
-    sampled_plant_and_cost,
-)
-from lqrframe.model.growth import Stage
-from lqrframe.model.history import choose_history, present_only
-from lqrframe.model.inputs import (
+from lqrframe.model.arguments import (
     as_array,
     as_flag,
     as_list,
@@ -34,11 +20,24 @@ from lqrframe.model.inputs import (
     read_only,
     rounded_if_whole,
 )
-from lqrframe.model.matrices import Model
-from lqrframe.model.plant import Plant
-from lqrframe.model.simulator import Simulator
-from lqrframe.model.structure import StructureConstraint
-from lqrframe.model.trajectories import Trajectories
+from lqrframe.model.augmentation import Stage
+from lqrframe.model.carry_over import (
+    grown_constraint,
+    grown_cost,
+    sampled_constraint,
+    sampled_plant_and_cost,
+)
+from lqrframe.model.constraints.base import Constraint
+from lqrframe.model.constraints.built_in import BuiltIn
+from lqrframe.model.constraints.energy import EnergyConstraint
+from lqrframe.model.constraints.structure import StructureConstraint
+from lqrframe.model.cost import Cost
+from lqrframe.model.history import choose_history, present_only
+from lqrframe.model.plants.base import input_delay, integrators
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant, Simulator
+from lqrframe.model.plants.matrices import Model
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import EPS, Array, identity, is_definite
 

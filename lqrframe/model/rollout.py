@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.inputs import as_count, as_matrix, as_positive
-from lqrframe.model.plant import Plant
-from lqrframe.model.simulator import Simulator
+from lqrframe.model.arguments import as_count, as_matrix, as_positive
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.numerics.linalg import Array
 
 _MAX_SIMULATED = 10**8  # numbers in a response, which is 800 MB

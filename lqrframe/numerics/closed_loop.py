@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqrframe.numerics.extended import refine_lyapunov
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.lyapunov import LyapunovSolution, solve_lyapunov
-from lqrframe.numerics.stein import UnstableError
+from lqrframe.numerics.lyapunov import LyapunovSolution, UnstableError, solve_lyapunov
+from lqrframe.numerics.riccati.extended import refine_lyapunov
 from lqrframe.numerics.system import System, Units
 
 ACCURATE = 1e-9  # the nine digits that are promised

@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqrframe.numerics.linalg import Array, conjugate_gradient, inner
-from lqrframe.numerics.lyapunov import Lyapunov
-from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
-from lqrframe.numerics.stein import UnstableError
+from lqrframe.numerics.lyapunov import Lyapunov, UnstableError
+from lqrframe.numerics.riccati.solver import NoSolutionError, solve_riccati
 from lqrframe.numerics.system import System, energies, lift
 
 # In optimal costs. At the first, feasible limits stretch by less than their tolerance.

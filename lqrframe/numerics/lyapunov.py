@@ -1,5 +1,9 @@
-"""The Lyapunov equations of a closed loop, in either time domain."""
+"""The Lyapunov equations of a closed loop, in either time domain.
 
+Each is brought to the form `X = M'XM + W`, and summed over the repeated squares of `M`.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +11,43 @@ import numpy as np
 from lqrframe.numerics.blocked import symmetric_product
 from lqrframe.numerics.domain import DOUBLES, Arithmetic, Time
 from lqrframe.numerics.linalg import EPS, Array, identity, inner, is_definite, symmetric
-from lqrframe.numerics.stein import UnstableError, backward_sum, forward_sum, squares
 
 _CERTIFIED = 1e-12  # the accuracy that Lyapunov's proof is asked for: well within nine digits
 _CERTIFY_FROM = 32  # states; below that, a correction is as cheap as the proof that none is needed
+
+# A loop that needs over 2**46 steps to decay has a pole within rounding of the unit circle.
+MAX_SQUARINGS = 46
+
+
+class UnstableError(ArithmeticError):
+    """The powers of a matrix do not vanish."""
+
+
+def squares(M: Array, neglect: float = 1e-18) -> Iterator[Array]:
+    """Yield `M, M², M⁴, …` until the squared norm falls to `neglect`, which proves `M` stable."""
+    for _ in range(MAX_SQUARINGS):
+        size = inner(M, M)
+        if size <= neglect:
+            return
+        if not size < 1e100:
+            break
+        yield M
+        if size * size <= neglect:
+            return
+        M = M @ M
+    raise UnstableError
+
+
+def backward_sum(powers: Iterable[Array], W: Array) -> Array:
+    """`Σ (Mᵏ)' W Mᵏ`, given the squares of `M`: a cost-to-go."""
+    for M in powers:
+        W = W + symmetric_product(M.T, W @ M)
+    return symmetric(W)
+
+
+def forward_sum(powers: Iterable[Array], W: Array) -> Array:
+    """`Σ Mᵏ W (Mᵏ)'`, given the squares of `M`: a Gramian."""
+    return backward_sum((M.T for M in powers), W)
 
 
 class Lyapunov:

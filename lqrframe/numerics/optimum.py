@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.marginal import solve_marginal
-from lqrframe.numerics.modes import Mode, is_out_of_play
-from lqrframe.numerics.riccati import Ladder, OnStep, RiccatiSolution
+from lqrframe.numerics.marginal.solver import solve_marginal
+from lqrframe.numerics.pbh import Mode, is_out_of_play
+from lqrframe.numerics.riccati.solver import Ladder, OnStep, RiccatiSolution
 from lqrframe.numerics.system import System
 
 _QUICK_TO_REFINE = 24  # states and inputs up to which extended precision takes under a second

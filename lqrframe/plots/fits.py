@@ -7,8 +7,8 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.identification.forecast import forecast
-from lqrframe.model.inputs import as_count, as_list, index_of
-from lqrframe.model.trajectories import Trajectories
+from lqrframe.model.arguments import as_count, as_list, index_of
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.plots.drawing import axes_or_new, name_lines, time_label
 from lqrframe.verification.result import DesignResult, as_result
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
+from lqrframe.estimation.estimator import Estimator
+from lqrframe.estimation.kalman import as_regulator
 from lqrframe.numerics.linalg import Array
 from lqrframe.plots.drawing import MOST_NAMES, axes_or_new, name_ticks
-from lqrframe.synthesis.estimator import Estimator
-from lqrframe.synthesis.kalman import as_regulator
 from lqrframe.verification.result import DesignResult, as_result
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from lqrframe.deployment.controller import Controller
 from lqrframe.deployment.simulation import Run
 from lqrframe.deployment.steady import rest_point
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import as_count, as_list, as_positive, index_of
+from lqrframe.model.arguments import as_count, as_list, as_positive, index_of
 from lqrframe.model.rollout import Response
 from lqrframe.numerics.linalg import Array
 from lqrframe.plots.drawing import axes_or_new, name_lines, time_label

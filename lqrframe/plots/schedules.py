@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import as_list, index_of
-from lqrframe.model.matrices import Model
+from lqrframe.horizon.schedule import Schedule
+from lqrframe.model.arguments import as_list, index_of
+from lqrframe.model.plants.matrices import Model
 from lqrframe.plots.drawing import axes_or_new, literal, name_lines, place_values, time_label
 from lqrframe.studies.sweeps import Sweep
-from lqrframe.synthesis.schedule import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

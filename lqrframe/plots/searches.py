@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.inputs import as_vector
+from lqrframe.model.arguments import as_vector
 from lqrframe.plots.drawing import axes_or_new, literal, place_values
 from lqrframe.studies.sweeps import Sweep
 from lqrframe.verification.result import DesignResult, as_result

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from lqrframe.design.designer import available_designers
 from lqrframe.design.solve import DesignerLike, as_designer
-from lqrframe.identification.evidence import Evidence
-from lqrframe.model.inputs import as_list
+from lqrframe.identification.context import Evidence
+from lqrframe.model.arguments import as_list
+from lqrframe.model.plants.discrete import Simulator
 from lqrframe.model.problem import DesignProblem, require_problem
-from lqrframe.model.simulator import Simulator
 from lqrframe.monitor import Monitor, Progress
 from lqrframe.studies.table import Study, Trial, attempt, issue_warnings
 from lqrframe.verification.report import Report

@@ -6,11 +6,11 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import format_gap
+from lqrframe.estimation.estimator import Estimator
+from lqrframe.estimation.kalman import as_regulator
 from lqrframe.numerics.domain import DISCRETE
 from lqrframe.numerics.linalg import Array, inner, relative
 from lqrframe.numerics.system import System, Units
-from lqrframe.synthesis.estimator import Estimator
-from lqrframe.synthesis.kalman import as_regulator
 from lqrframe.verification.report import Report, Reported
 from lqrframe.verification.result import DesignResult
 

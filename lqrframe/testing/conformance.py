@@ -17,12 +17,12 @@ from lqrframe.errors import (
     UnsupportedProblemError,
     collected_warnings,
 )
-from lqrframe.model.constraint import Constraint
-from lqrframe.model.continuous import ContinuousPlant
+from lqrframe.model.arguments import as_list
+from lqrframe.model.constraints.base import Constraint
 from lqrframe.model.cost import Cost
-from lqrframe.model.inputs import as_list
-from lqrframe.model.matrices import Model
-from lqrframe.model.plant import Plant
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
+from lqrframe.model.plants.matrices import Model
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.numerics.domain import DOMAINS
 from lqrframe.testing.problems import standard_problems

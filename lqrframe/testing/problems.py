@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lqrframe.model.continuous import ContinuousPlant
+from lqrframe.model.constraints.energy import EnergyConstraint
+from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
-from lqrframe.model.energy import EnergyConstraint
-from lqrframe.model.plant import Plant
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.problem import DesignProblem
-from lqrframe.model.structure import StructureConstraint
-from lqrframe.model.trajectories import Trajectories
 
 
 def standard_problems() -> dict[str, DesignProblem]:

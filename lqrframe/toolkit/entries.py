@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqrframe.model.inputs import as_matrix
-from lqrframe.model.structure import StructureConstraint
+from lqrframe.model.arguments import as_matrix
+from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, damped_inverse, equal_rows, nonzero
 from lqrframe.numerics.system import Units

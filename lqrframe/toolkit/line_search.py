@@ -3,7 +3,7 @@
 import numpy as np
 
 from lqrframe.numerics.linalg import Array, inner
-from lqrframe.toolkit.landscape import Iterate
+from lqrframe.toolkit.scaled import Iterate
 
 _SUFFICIENT = 1e-4  # Armijo's usual share of the saving that the slope promises
 _MOST_TRIALS = 60  # each at least halves the step, and doubles have 53 bits

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqrframe.model.constraint import FEASIBLE, TOLERANCE
+from lqrframe.model.constraints.base import FEASIBLE, TOLERANCE
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import energies
-from lqrframe.toolkit.landscape import Iterate, Landscape
 from lqrframe.toolkit.newton import newton_steps
 from lqrframe.toolkit.penalty import SETTLED, Penalty
+from lqrframe.toolkit.scaled import Iterate, Landscape
 
 _PATIENCE = 12  # rounds without progress, each five times as stiff as the last
 

@@ -1,8 +1,8 @@
 """Newton steps by conjugate gradients within a trust region. The Hessian is never formed."""
 
 from lqrframe.numerics.linalg import conjugate_gradient, inner
-from lqrframe.toolkit.landscape import Iterate, Steps
 from lqrframe.toolkit.line_search import backtrack, lengthen
+from lqrframe.toolkit.scaled import Iterate, Steps
 from lqrframe.toolkit.walk import STATIONARY
 
 TOL = 1e-9  # of the cost; the step that promises less is still taken, and squares the error

@@ -8,23 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import DesignFailedError, InvalidProblemError
-from lqrframe.identification.evidence import Evidence, system_of
-from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.inputs import as_count, as_list, as_matrix, read_only
-from lqrframe.model.plant import Plant
+from lqrframe.identification.context import Evidence, system_of
+from lqrframe.model.arguments import as_count, as_list, as_matrix, read_only
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, equal_rows, nonzero
-from lqrframe.numerics.riccati import NoSolutionError
+from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.numerics.system import System
 from lqrframe.toolkit.entries import FreeEntries
-from lqrframe.toolkit.landscape import Landscape
 from lqrframe.toolkit.line_search import search
 from lqrframe.toolkit.newton import TOL, newton_steps
 from lqrframe.toolkit.point import Point
-from lqrframe.toolkit.reference import Reference
+from lqrframe.toolkit.scaled import Landscape
 from lqrframe.toolkit.starts import MOST_STARTS, balanced_units, stabilize_by_newton, starting_gains
+from lqrframe.toolkit.unconstrained import Reference
 from lqrframe.toolkit.walk import descend
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqrframe.model.energy import EnergyConstraint
+from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.numerics.linalg import Array, inner, nonzero
 from lqrframe.numerics.system import Units, energies
 

@@ -2,11 +2,11 @@
 
 from numpy.typing import ArrayLike
 
-from lqrframe.model.inputs import as_matrix, read_only
+from lqrframe.model.arguments import as_matrix, read_only
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array
 from lqrframe.toolkit.entries import FreeEntries
-from lqrframe.toolkit.landscape import Iterate
+from lqrframe.toolkit.scaled import Iterate
 
 
 class Point:

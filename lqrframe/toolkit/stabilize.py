@@ -11,7 +11,7 @@ from lqrframe.errors import DesignFailedError
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import System
-from lqrframe.toolkit.landscape import Iterate, Landscape, Steps
+from lqrframe.toolkit.scaled import Iterate, Landscape, Steps
 
 # Takes a landscape and any `L` to an `L` that stabilizes.
 Stabilizer = Callable[[Landscape, Array], Array]

@@ -9,10 +9,10 @@ from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, conjugate_gradient, nonzero
 from lqrframe.numerics.system import Units
 from lqrframe.toolkit.entries import FreeEntries
-from lqrframe.toolkit.landscape import Landscape
 from lqrframe.toolkit.newton import newton_steps
-from lqrframe.toolkit.reference import Reference
+from lqrframe.toolkit.scaled import Landscape
 from lqrframe.toolkit.stabilize import stabilize
+from lqrframe.toolkit.unconstrained import Reference
 
 _PLAIN_STARTS = 5  # three chosen ones and two random
 _DECADES = 2  # either way, of the weights by which each further start is stabilized

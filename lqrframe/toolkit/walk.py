@@ -6,7 +6,7 @@ from typing import Any
 
 from lqrframe.errors import warn
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.landscape import Iterate, Steps
+from lqrframe.toolkit.scaled import Iterate, Steps
 
 # A search that can go no further is at a minimum if a step promises less than this share of the
 # cost. It is a tenth of the gap at which a result counts as optimal.

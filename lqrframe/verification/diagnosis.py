@@ -5,15 +5,15 @@ import numpy as np
 from lqrframe.errors import InfeasibleError
 from lqrframe.errors.mode import describe_modes
 from lqrframe.errors.wording import listing
-from lqrframe.model.constraint import TOLERANCE
+from lqrframe.model.constraints.base import TOLERANCE
 from lqrframe.model.problem import DesignProblem
-from lqrframe.numerics import modes
+from lqrframe.numerics import pbh
 from lqrframe.numerics.closed_loop import cost_to_go
 from lqrframe.numerics.domain import DISCRETE
 from lqrframe.numerics.dual import DualOutcome, maximize_dual
 from lqrframe.numerics.linalg import Array, inner, is_definite
-from lqrframe.numerics.riccati import NoSolutionError, solve_riccati
-from lqrframe.numerics.stein import UnstableError
+from lqrframe.numerics.lyapunov import UnstableError
+from lqrframe.numerics.riccati.solver import NoSolutionError, solve_riccati
 from lqrframe.numerics.system import System
 from lqrframe.verification.faults import explain, named
 
@@ -36,7 +36,7 @@ def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> Infeasible
 
 def require_stabilizable(problem: DesignProblem, system: System) -> None:
     """Raise if an unstable mode is out of every input's reach."""
-    if mode := modes.unreachable_mode(system.scaled):
+    if mode := pbh.unreachable_mode(system.scaled):
         raise explain(NoSolutionError("unreachable", mode), problem, system)
 
 
@@ -48,13 +48,13 @@ def require_movable_modes(problem: DesignProblem, system: System) -> None:
     C = np.eye(problem.n_states) if problem.structure.C is None else problem.structure.C
     C = C * units.x
     system = system.scaled
-    if mode := modes.unseen_mode(system, C * mask.any(axis=0, keepdims=True).T):
+    if mode := pbh.unseen_mode(system, C * mask.any(axis=0, keepdims=True).T):
         raise InfeasibleError(
             f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is "
             "unseen by what may be measured, and does not decay by itself. Measure one of those "
             "states."
         )
-    if mode := modes.fixed_mode(system, C, mask):
+    if mode := pbh.fixed_mode(system, C, mask):
         raise InfeasibleError(
             f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is a "
             "fixed mode. Let an input that reaches it read a sensor that sees it."
@@ -86,8 +86,8 @@ def require_optimum(problem: DesignProblem, system: System, K: Array | None) -> 
         limited = np.isfinite(problem.energy.limits) * 1.0
         scaled = scaled.with_added_weights(limited)
         weighted = system.with_added_weights(limited / system.units.joint**2)
-    mode = modes.unweighted_mode(scaled)
-    if mode is None or modes.idle_motion(scaled):
+    mode = pbh.unweighted_mode(scaled)
+    if mode is None or pbh.idle_motion(scaled):
         return
     if any(constraint is not problem.energy for constraint in problem.constraints) and (
         K is None
@@ -127,5 +127,5 @@ def has_run_away(problem: DesignProblem, system: System, K: Array, cost: float) 
         return False
 
 
-def _describe(mode: modes.Mode, problem: DesignProblem) -> str:
+def _describe(mode: pbh.Mode, problem: DesignProblem) -> str:
     return describe_modes(named([mode], problem))

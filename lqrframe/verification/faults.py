@@ -13,14 +13,14 @@ from lqrframe.errors import (
 )
 from lqrframe.errors.mode import Mode, describe_modes
 from lqrframe.errors.wording import listing
-from lqrframe.model.matrices import Model
+from lqrframe.model.plants.matrices import Model
 from lqrframe.model.problem import DesignProblem
-from lqrframe.numerics import modes
+from lqrframe.numerics import pbh
 from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.marginal import solve_marginal
-from lqrframe.numerics.riccati import NoSolutionError
-from lqrframe.numerics.split_loop import POLE_MARGIN
+from lqrframe.numerics.marginal.solver import solve_marginal
+from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
+from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.numerics.system import System
 
 _NOTABLE = 1e-4  # the share of a mode's largest part from which a signal is said to be in it
@@ -28,7 +28,7 @@ _ONE_UNREACHABLE = "it does not decay by itself. Add or move an actuator, or lea
 _MANY_UNREACHABLE = "none decays by itself. Add or move actuators, or leave those modes"
 
 
-def named(found: Iterable[modes.Mode], problem: DesignProblem) -> tuple[Mode, ...]:
+def named(found: Iterable[pbh.Mode], problem: DesignProblem) -> tuple[Mode, ...]:
     """Modes with the user's own eigenvalues and names."""
     time, names = DOMAINS[problem.plant.domain], problem.plant.state_names
     return tuple(
@@ -54,7 +54,7 @@ def explain(error: NoSolutionError, problem: DesignProblem, system: System) -> L
     if error.mode is not None and marginal:
         return _at_fault(marginal.modes, problem, system, _way_on(problem))
     if error.mode is not None:
-        return _past_excuse(modes.modes_at_fault(system.scaled) or [error.mode], problem, system)
+        return _past_excuse(pbh.modes_at_fault(system.scaled) or [error.mode], problem, system)
     if marginal:
         noisy = named(marginal.modes, problem)
         return DesignFailedError(f"No stabilizing gain was found. {blame_noise(noisy, problem)}")
@@ -85,7 +85,7 @@ def blame_noise(noisy: Sequence[Mode], problem: DesignProblem) -> str:
     )
 
 
-def _past_excuse(found: list[modes.Mode], problem: DesignProblem, system: System) -> LQRError:
+def _past_excuse(found: list[pbh.Mode], problem: DesignProblem, system: System) -> LQRError:
     """The error for modes that `allow_marginal` cannot excuse, or not all of them."""
     margin = POLE_MARGIN * system.units.rate
     growing = [mode for mode in found if system.time.growth(mode.eigenvalue) > margin]
@@ -103,7 +103,7 @@ def _past_excuse(found: list[modes.Mode], problem: DesignProblem, system: System
 
 
 def _at_fault(
-    found: Sequence[modes.Mode], problem: DesignProblem, system: System, way_on: str
+    found: Sequence[pbh.Mode], problem: DesignProblem, system: System, way_on: str
 ) -> LQRError:
     unreachable = [mode for mode in found if mode.reason == "unreachable"]
     unweighted = [mode for mode in found if mode.reason == "unweighted"]

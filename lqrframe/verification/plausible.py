@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lqrframe.identification.findings import Estimate
-from lqrframe.model.growth import Growth
+from lqrframe.model.augmentation import Growth
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.linalg import Array, inner
-from lqrframe.numerics.stein import UnstableError, backward_sum, squares
+from lqrframe.numerics.lyapunov import UnstableError, backward_sum, squares
 from lqrframe.numerics.system import System, lift
 
 _MOST_DRAWS, _FEWEST_DRAWS = 400, 80  # ten and two in each tail of the interval

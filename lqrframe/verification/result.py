@@ -9,21 +9,20 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.mode import Mode
-from lqrframe.identification.evidence import system_of
+from lqrframe.identification.context import system_of
 from lqrframe.identification.fit import Fit, plant_like
-from lqrframe.model.constraint import TOLERANCE, Check
-from lqrframe.model.continuous import ContinuousPlant
-from lqrframe.model.inputs import read_only
-from lqrframe.model.interop import state_space
-from lqrframe.model.plant import Plant
+from lqrframe.model.arguments import read_only
+from lqrframe.model.constraints.base import TOLERANCE, Check
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant, Simulator
+from lqrframe.model.plants.interop import state_space
+from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.problem import DesignProblem
 from lqrframe.model.rollout import Response, rollout
-from lqrframe.model.simulator import Simulator
-from lqrframe.model.trajectories import Trajectories
 from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, inner, symmetric
-from lqrframe.numerics.marginal import MarginalLoop, marginal_loop
+from lqrframe.numerics.marginal.solver import MarginalLoop, marginal_loop
 from lqrframe.numerics.system import System, lift
 from lqrframe.verification.bound import dual_bound
 from lqrframe.verification.report import Report, Reported, describe

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqrframe.errors import warn
-from lqrframe.identification.evidence import Evidence
+from lqrframe.identification.context import Evidence
 from lqrframe.identification.findings import Hidden
 from lqrframe.numerics.linalg import Array, spectral_radius
 from lqrframe.verification.plausible import PlausibleLoops

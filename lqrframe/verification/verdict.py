@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import DesignFailedError, warn
 from lqrframe.errors.wording import listing
-from lqrframe.identification.evidence import Evidence
-from lqrframe.model.inputs import as_array, as_matrix, read_only
+from lqrframe.identification.context import Evidence
+from lqrframe.model.arguments import as_array, as_matrix, read_only
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
 from lqrframe.numerics.linalg import Array
-from lqrframe.numerics.marginal import leaves_only_unreachable_modes, marginal_loop
-from lqrframe.numerics.stein import UnstableError
+from lqrframe.numerics.lyapunov import UnstableError
+from lqrframe.numerics.marginal.solver import leaves_only_unreachable_modes, marginal_loop
 from lqrframe.numerics.system import System
 from lqrframe.verification.bound import optimal_cost
 from lqrframe.verification.diagnosis import (

@@ -1,0 +1,188 @@
+"""The steady-state Kalman filter, as the regulator of the transposed plant."""
+
+import numpy as np
+
+from lqrframe.designers.are import ARE
+from lqrframe.errors import (
+    DesignFailedError,
+    InvalidProblemError,
+    LQRError,
+    NoOptimumError,
+    NotDetectableError,
+    NotStabilizableError,
+    collected_warnings,
+    warn,
+)
+from lqrframe.errors.mode import describe_modes, states_of
+from lqrframe.estimation.estimator import Estimator
+from lqrframe.identification.context import Evidence
+from lqrframe.model.cost import Cost
+from lqrframe.model.noise import Noise, covariances
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
+from lqrframe.model.problem import DesignProblem
+from lqrframe.numerics.closed_loop import ACCURATE
+from lqrframe.numerics.linalg import EPS, Array, is_definite
+from lqrframe.verification.result import DesignResult
+
+
+def kalman(plant: Plant | ContinuousPlant, noise: Noise) -> Estimator:
+    """Return the steady-state Kalman filter to nine digits, or an error that says why not.
+
+    Parameters
+    ----------
+    plant : Plant or ContinuousPlant
+        Its `C` has a row for each sensor. Of a grown plant, only the own states are estimated: a
+        controller knows its integrators and past inputs.
+    noise : Noise
+
+    Returns
+    -------
+    Estimator
+
+    Raises
+    ------
+    NotDetectableError
+        If no sensor sees a mode that does not decay by itself.
+    NoOptimumError
+        If no noise drives a mode on the edge of stability.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> plant = lq.Plant([[1, 1], [0, 1]], [0, 1], C=[1, 0])
+    >>> lq.kalman(plant, lq.Noise(process=1, sensor=4, G=[0, 1])).M.round(4)
+    array([[0.6393],
+           [0.3003]])
+    """
+    plant = _own_part(plant)
+    dual = _dual_problem(plant, noise)
+    result = _solve(dual)
+    _warn_of(result)
+    M = None if plant.domain == "continuous" else _filter_gain(dual, result.X)
+    return Estimator(plant, noise, result.K.T.copy(), M, result.X, result.poles)
+
+
+def as_regulator(estimator: Estimator) -> DesignResult:
+    """An estimator as the result of its dual problem."""
+    dual = _dual_problem(estimator.plant, estimator.noise)
+    return DesignResult(dual, Evidence(dual).system, estimator.L.T, estimator.P)
+
+
+def _own_part(plant: object) -> Plant | ContinuousPlant:
+    if not isinstance(plant, Plant | ContinuousPlant):
+        raise InvalidProblemError(
+            f"plant must be a Plant or a ContinuousPlant, but is a {type(plant).__name__}. "
+            "Convert a python-control system with from_control, or pass a design's result.model."
+        )
+    if plant.growth.lags:
+        raise InvalidProblemError(
+            "The states of a plant with history are past measurements, so none needs estimating. "
+            "Leave the estimator out."
+        )
+    if plant.C is not None and plant.C[:, plant.growth.n_own :].any():
+        raise InvalidProblemError(
+            "C reads an integrator or a past input, which a controller knows already. Give C for "
+            "the plant's own states."
+        )
+    return plant.ungrown()
+
+
+def _dual_problem(plant: Plant | ContinuousPlant, noise: Noise) -> DesignProblem:
+    """The regulator problem whose gain is `L'` and whose cost-to-go is `P`."""
+    if not isinstance(noise, Noise):
+        raise InvalidProblemError(
+            f"noise must be a Noise(process, sensor), but is a {type(noise).__name__}."
+        )
+    if plant.C is None:
+        raise InvalidProblemError(
+            "The plant has no C. Say what is measured with plant.replace(C=...), a row per sensor."
+        )
+    W, V, cross = covariances(noise, plant.n_states, len(plant.C))
+    if plant.domain == "continuous" and not is_definite(V, margin=2 * EPS):
+        raise InvalidProblemError(
+            "sensor must be positive definite in continuous time, where an exact sensor calls for "
+            "an infinite gain. Give each sensor some noise, or sample the plant."
+        )
+    transposed = type(plant)(plant.A.T, plant.C.T, states=plant.state_names)
+    # The noise has been checked in its own terms; the cost is not to refuse the rounding of GWG'.
+    return DesignProblem(transposed, Cost(W, V, cross, allow_indefinite=True))
+
+
+def _solve(dual: DesignProblem) -> DesignResult:
+    """The regulator's messages speak of actuators and weights, so none of them gets out."""
+    try:
+        with collected_warnings():
+            return ARE().design(dual)
+    except LQRError as error:
+        raise _reworded(error) from None
+
+
+def _reworded(error: LQRError) -> LQRError:
+    if isinstance(error, NotStabilizableError):
+        return NotDetectableError(
+            f"No sensor sees {describe_modes(error.modes)}. What is unseen and does not decay by "
+            f"itself cannot be estimated: add a sensor for {states_of(error.modes)}, or leave that "
+            "part out of the model.",
+            modes=error.modes,
+        )
+    if isinstance(error, NoOptimumError) and error.modes:
+        return NoOptimumError(
+            f"No process noise drives {describe_modes(error.modes)}. On the edge of stability, "
+            "such a mode is known better with each measurement, so its best gain falls to zero and "
+            "no steady filter would correct it. Put a little process noise on "
+            f"{states_of(error.modes)}.",
+            modes=error.modes,
+        )
+    if isinstance(error, InvalidProblemError):
+        return InvalidProblemError(
+            "sensor leaves the gain undecided: some sensor, or a combination of them, has no noise "
+            "and tells nothing new. Give each sensor a small positive variance."
+        )
+    return DesignFailedError(
+        "No stable filter was found, although the sensors see and the noise drives every mode "
+        "that matters, to within rounding. The problem is too sensitive for doubles: reduce the "
+        "model, change the sampling period, or bring the noises closer in size."
+    )
+
+
+def _warn_of(result: DesignResult) -> None:
+    modes = result.details.get("noisy_modes", ())
+    if unseen := [mode for mode in modes if mode.reason == "unreachable"]:
+        warn(
+            f"The sensors see {describe_modes(unseen)}, only through entries as small as rounding "
+            f"noise, so the gain rests on those entries. Add a sensor for {states_of(unseen)}, or "
+            "leave that part out of the model."
+        )
+    if undriven := [mode for mode in modes if mode.reason == "unweighted"]:
+        warn(
+            f"Process noise drives {describe_modes(undriven)}, only through entries as small as "
+            f"rounding, so the filter hardly corrects it. Put a little process noise on "
+            f"{states_of(undriven)}."
+        )
+    if not modes and (error := result.details["error_estimate"]) > ACCURATE:
+        warn(
+            f"The relative error of this filter is estimated at {error:.1e}: the model is too "
+            "large for extended precision, or so sensitive that rounding the gain matters. A "
+            "reduced model, or noises closer in size, would be more accurate."
+        )
+
+
+def _filter_gain(dual: DesignProblem, P: Array) -> Array:
+    """`M = PC'(CPC' + V)⁻¹`."""
+    plant, cost, n = dual.plant, dual.cost, dual.n_states
+    assert isinstance(plant, Plant)
+    C = plant.B.T
+    innovation, size = C @ P @ C.T + cost.R, np.abs(C) @ np.abs(P) @ np.abs(C.T) + cost.R
+    try:
+        rounding = EPS * np.abs(np.linalg.inv(innovation).diagonal() * size.diagonal()).max()
+    except np.linalg.LinAlgError:
+        rounding = np.inf
+    if rounding < ACCURATE / 100:
+        return np.linalg.solve(innovation, C @ P).T
+    # Precise sensors that nearly repeat each other lose digits in that formula. But `M` is also
+    # the predictor gain for a copy of the state that lags by a step, which the solver can refine.
+    A = np.block([[plant.A, np.eye(n)], [np.zeros((n, 2 * n))]])
+    B, N = (np.pad(M, [(0, n), (0, 0)]) for M in (plant.B, cost.N))
+    lagged = DesignProblem(Plant(A, B), cost.replace(Q=np.pad(cost.Q, (0, n)), N=N))
+    return _solve(lagged).K[:, n:].T.copy()

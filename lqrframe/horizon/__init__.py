@@ -1,0 +1,1 @@
+"""Time-varying LQR over a finite horizon."""

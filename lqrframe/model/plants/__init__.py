@@ -1,0 +1,1 @@
+"""The kinds of plant: matrices, a simulator and a log."""

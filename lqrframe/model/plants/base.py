@@ -1,0 +1,93 @@
+"""What every kind of plant has in common, however it is known."""
+
+from typing import Any, ClassVar, Literal, Self
+
+from lqrframe.errors import InvalidProblemError
+from lqrframe.model.arguments import as_count, as_outputs, check_size
+from lqrframe.model.augmentation import Growth, Stage
+from lqrframe.model.value import Value
+from lqrframe.numerics.lazy import lazy
+
+
+class Dynamics(Value):
+    """A plant given by matrices, by a function or by a log.
+
+    Attributes
+    ----------
+    domain : {"discrete", "continuous"}
+    n_states, n_inputs : int
+    state_names, input_names : tuple of str
+        Sizes and names count the states that growth has added.
+    """
+
+    domain: ClassVar[Literal["discrete", "continuous"]] = "discrete"
+
+    # With one of these arguments replaced it is another plant, and the record of growth is dropped.
+    defined_by: ClassVar[tuple[str, ...]] = ()
+
+    dt: float | None
+    n_states: int
+    n_inputs: int
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+
+    @lazy
+    def growth(self) -> Growth:
+        """Which states were added, and how."""
+        return Growth(self.n_states, self.n_inputs)
+
+    def grown(self, stage: Stage) -> Self:
+        """Return the plant with the states of one more stage, and with that on its record."""
+        growth = self.growth.then(stage)
+        check_size(growth.n_states, f"The plant with its {stage[0]}")
+        return self if growth.n_states == self.n_states else self.with_growth(growth)
+
+    def with_growth(self, growth: Growth) -> Self:
+        """Return the plant with this record. It has the states of the first few stages, or none.
+
+        The constructor's arguments stay as they are, so a log is not copied.
+        """
+        copy = object.__new__(type(self))
+        copy._set(**vars(self))
+        copy.__setstate__(growth)
+        return copy
+
+    def ungrown(self) -> Self:
+        """Return the plant as it was before any growth."""
+        return type(self)(**self._arguments) if self.growth.stages else self
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a changed copy. It stays grown, unless the change makes it another plant."""
+        changed = super().replace(**changes)
+        stays = self.growth.stages and self._agrees(changed, self.defined_by)
+        return changed.with_growth(self.growth) if stays else changed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        plain = super().__reduce__()
+        return (*plain, self.growth) if self.growth.stages else plain
+
+    def __setstate__(self, growth: Growth) -> None:
+        names = growth.names(self.state_names, self.input_names)
+        self._set(growth=growth, n_states=growth.n_states, state_names=names)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dynamics) and super().__eq__(other) and self.growth == other.growth
+
+    __hash__ = Value.__hash__
+
+
+def integrators(plant: Dynamics, C: Any) -> Stage:
+    """The stage that sums `Cx`: a matrix, names of states, or None for the plant's outputs."""
+    C = getattr(plant, "C", None) if C is None else C
+    if C is None:
+        raise InvalidProblemError("The plant has no C. Pass C, the outputs to integrate.")
+    return "integrators", as_outputs(C, "C", plant.state_names, plant.growth.n_own)
+
+
+def input_delay(plant: Dynamics, steps: Any) -> Stage:
+    """The stage that delays the input by whole periods."""
+    if plant.domain == "continuous":
+        raise InvalidProblemError(
+            "A continuous plant has no periods to count a delay in. Call sampled(dt, delay)."
+        )
+    return "delay", as_count(steps, "steps", least=0)

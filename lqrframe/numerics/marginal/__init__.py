@@ -1,0 +1,1 @@
+"""Loops with modes on the edge of stability."""

@@ -1,0 +1,1 @@
+"""Frequency responses of a closed loop, and its stability margins."""

@@ -1,0 +1,1 @@
+"""The algebraic Riccati equation, for one problem or a stack."""

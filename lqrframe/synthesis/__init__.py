@@ -1,1 +1,0 @@
-"""What is not one static gain: estimators, and gains that change with time."""
