@@ -14,9 +14,12 @@ def repeated(function, *arguments):
 
 if __name__ == "__main__":
     problem, x = lq.examples.cart_pole(), np.full(4, 0.01)
-    result, grown = lq.solve(problem), problem.with_integrators([1, 0, 0, 0]).with_input_delay(1)
+    result, augmented = (
+        lq.solve(problem),
+        problem.with_integrators([1, 0, 0, 0]).with_input_delay(1),
+    )
     estimator = lq.kalman(problem.plant.replace(C=np.eye(4)[::2]), lq.Noise(1e-4, 1e-4))
-    whole = lq.Controller(lq.solve(grown), estimator, limits=(-10, 10))
+    whole = lq.Controller(lq.solve(augmented), estimator, limits=(-10, 10))
     jobs = {
         "`K @ x`": repeated(np.matmul, result.K, x),
         "A plain gain": repeated(lq.Controller(result).step, x),

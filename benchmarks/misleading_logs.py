@@ -26,8 +26,8 @@ def dead_time(rng, A, B):
 
 def slow_actuator(rng, A, B):
     (n, m), pole = B.shape, rng.uniform(0.5, 0.95)
-    grown = np.block([[A, B], [np.zeros((m, n)), pole * np.eye(m)]])
-    return grown, np.vstack([0 * B, (1 - pole) * np.eye(m)]), np.eye(n, n + m)
+    augmented = np.block([[A, B], [np.zeros((m, n)), pole * np.eye(m)]])
+    return augmented, np.vstack([0 * B, (1 - pole) * np.eye(m)]), np.eye(n, n + m)
 
 
 def unlogged_vibration(rng, A, B):

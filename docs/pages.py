@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent.parent
 MODULES = ["examples", "plots", "testing", "toolkit"]
 # What users receive without naming it.
 RETURNED = [
-    "deployment.margins.Margin",
+    "verification.margins.Margin",
     "deployment.simulation.Run",
     "studies.comparison.Comparison",
     "studies.cross_checking.CrossCheck",

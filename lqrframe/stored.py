@@ -12,7 +12,7 @@ from typing import Any
 
 from lqrframe.deployment.simulation import Run
 from lqrframe.identification.fit import Fit
-from lqrframe.model.augmentation import Growth
+from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.constraints.structure import _NamedStructure
 from lqrframe.model.rollout import Response
 from lqrframe.studies.comparison import Comparison
@@ -26,7 +26,7 @@ _CLASSES: dict[str, Any] = {
     "Comparison": Comparison,
     "CrossCheck": CrossCheck,
     "Fit": Fit,
-    "Growth": Growth,
+    "Growth": Augmentation,
     "Margin": Margin,
     "Margins": Margins,
     "_NamedStructure": _NamedStructure,

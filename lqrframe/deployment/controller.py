@@ -81,7 +81,7 @@ class Controller(Reported):
             )
         if estimator is not None:
             _require_fitting(estimator, model)
-        n = model.growth.n_own
+        n = model.augmentation.n_own
         H = integrated(result) if track is None else as_outputs(track, "track", model.states[:n], n)
         self._result, self._estimator, self._track = result, estimator, read_only(H)
         self._law = law = wire(result, estimator, H, *_as_limits(limits, model.n_inputs))
@@ -158,7 +158,7 @@ class Controller(Reported):
         reference : array_like, optional
             One for all steps, or a row for each.
         plant : Plant or Simulator, optional
-            Another plant than the design's. It gets the design's delay, unless it was grown itself.
+            Another plant than the design's. It gets the design's delay, unless it has its own.
             With an estimator, or if it has other states, its `C` gives the measurement.
 
         Returns
@@ -297,11 +297,11 @@ def _require_fitting(estimator: Any, model: Plant) -> None:
         )
     if estimator.M is None:
         raise InvalidProblemError("estimator is continuous. Give kalman the plant.sampled(dt).")
-    if model.growth.lags:
+    if model.augmentation.lags:
         raise InvalidProblemError(
             "A design with history reads past measurements, and needs no estimator. Leave it out."
         )
-    if estimator.plant.B.shape != (shape := (model.growth.n_own, model.n_inputs)):
+    if estimator.plant.B.shape != (shape := (model.augmentation.n_own, model.n_inputs)):
         raise InvalidProblemError(
             f"estimator is for {estimator.plant.n_states} states and {estimator.plant.n_inputs} "
             f"inputs, but the design's plant has {shape[0]} and {shape[1]} of its own."

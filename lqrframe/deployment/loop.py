@@ -18,12 +18,12 @@ _ROUNDING = 1e-13  # a pole this near the unit circle counts as on it
 
 def input_effect(B: Array, model: Model) -> Array:
     """What inputs add to a plant's next state under the model's delay, on `[added states; u]`."""
-    growth, n = model.growth, len(B)
-    applied = growth.applied[:, growth.n_own :]
-    if not growth.delay % 1 or n != growth.n_own:
+    augmentation, n = model.augmentation, len(B)
+    applied = augmentation.applied[:, augmentation.n_own :]
+    if not augmentation.delay % 1 or n != augmentation.n_own:
         return B @ applied
     # The model knows just how two inputs share a period. Only what differs from it is a mixture.
-    effect: Array = np.hstack([model.A, model.B])[:n, n:] + (B - model.ungrown().B) @ applied
+    effect: Array = np.hstack([model.A, model.B])[:n, n:] + (B - model.unaugmented().B) @ applied
     return effect
 
 
@@ -62,11 +62,11 @@ def verified_loop(result: DesignResult, law: Law, C: Array, remedy: str) -> Loop
 
 def _plant(result: DesignResult) -> tuple[Array, Array]:
     """With its delay and history, and without the integrators, which are the controller's."""
-    model, growth = result.model, result.model.growth
+    model, augmentation = result.model, result.model.augmentation
     if result.fit and (lagged := result.fit.lagged):
-        delayed = lagged.with_input_delay(int(growth.delay))
+        delayed = lagged.with_input_delay(int(augmentation.delay))
         return delayed.A, delayed.B
-    kept = np.setdiff1d(np.arange(model.n_states), growth.integrators)
+    kept = np.setdiff1d(np.arange(model.n_states), augmentation.integrators)
     return model.A[np.ix_(kept, kept)], model.B[kept]
 
 

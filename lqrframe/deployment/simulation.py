@@ -12,7 +12,7 @@ from lqrframe.deployment.steady import rest_point, settled
 from lqrframe.errors import DesignFailedError, InvalidProblemError
 from lqrframe.errors.wording import shape_of
 from lqrframe.model.arguments import as_array
-from lqrframe.model.augmentation import Growth
+from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.rollout import Response, as_point, as_steps
 from lqrframe.numerics.linalg import Array
@@ -47,12 +47,12 @@ class Rig:
 
     def __init__(self, result: DesignResult, plant: Any, C: Array, own_sensors: bool) -> None:
         """`C` is what the design measures. With `own_sensors` a plant's own `C` replaces it."""
-        design, given = result.model.growth, result.problem.plant
+        design, given = result.model.augmentation, result.problem.plant
         if plant is None:
             plant = given if isinstance(given, Simulator) else result.model
         else:
             _require_like(plant, result.model)
-        n, self.names = plant.growth.n_own, plant.state_names[: plant.growth.n_own]
+        n, self.names = plant.augmentation.n_own, plant.state_names[: plant.augmentation.n_own]
         own = getattr(plant, "C", None)
         if own is not None and len(own) == len(C) and (own_sensors or n != design.n_own):
             C = own[:, :n]
@@ -61,10 +61,10 @@ class Rig:
                 f"plant has {n} states of its own, and the design has {design.n_own}. To run on "
                 f"other states, give a Plant whose C has the {len(C)} rows that are measured."
             )
-        self.C, self.growth, self.advance = C, *_stepping(plant, result)
+        self.C, self.augmentation, self.advance = C, *_stepping(plant, result)
         rest = rest_point(result)
         own_rest = rest[:n] if n == design.n_own else np.zeros(n)
-        self.past = settled(self.growth)[n : self.growth.n_states] @ [
+        self.past = settled(self.augmentation)[n : self.augmentation.n_states] @ [
             *own_rest,
             *rest[design.n_own :],
         ]
@@ -85,7 +85,7 @@ class Rig:
                     )
                 u[k], memory = taken
                 joint = np.concatenate([x[k], past, u[k]])
-                x[k + 1], past = self.advance(joint), self.growth.update @ joint
+                x[k + 1], past = self.advance(joint), self.augmentation.update @ joint
         run = Run(np.arange(steps + 1) * (law.dt or 1.0), x, u)
         names = () if reference is None else law.reference.names
         run.references = dict(zip(names, wanted.T, strict=False))
@@ -95,27 +95,27 @@ class Rig:
         return run
 
 
-def _stepping(plant: Any, result: DesignResult) -> tuple[Growth, Callable[[Array], Array]]:
+def _stepping(plant: Any, result: DesignResult) -> tuple[Augmentation, Callable[[Array], Array]]:
     """The past that the plant needs, and its next own state from `[x; past; u]`.
 
-    A plant that has no growth of its own gets the design's delay.
+    A plant that has no augmentation of its own gets the design's delay.
     """
-    model, n = result.model, plant.growth.n_own
-    growth = plant.growth
-    if not growth.stages:
-        delayed = growth.then(("delay", model.growth.delay))
-        growth = model.growth if n == model.growth.n_own else delayed
+    model, n = result.model, plant.augmentation.n_own
+    augmentation = plant.augmentation
+    if not augmentation.stages:
+        delayed = augmentation.then(("delay", model.augmentation.delay))
+        augmentation = model.augmentation if n == model.augmentation.n_own else delayed
     if isinstance(plant, Simulator):
-        box = plant.ungrown()
-        return growth, lambda joint: box(joint[:n], growth.applied @ joint)
-    if plant.growth.stages:
+        box = plant.unaugmented()
+        return augmentation, lambda joint: box(joint[:n], augmentation.applied @ joint)
+    if plant.augmentation.stages:
         step = np.hstack([plant.A, plant.B])[:n]
-    elif growth is model.growth:
+    elif augmentation is model.augmentation:
         step = np.hstack([plant.A, input_effect(plant.B, model)])
     else:
-        step = np.hstack([plant.A, plant.B @ growth.applied[:, n:]])
+        step = np.hstack([plant.A, plant.B @ augmentation.applied[:, n:]])
     offset = result.offset[:n] if plant is model else 0.0
-    return growth, lambda joint: step @ joint + offset
+    return augmentation, lambda joint: step @ joint + offset
 
 
 def _require_like(plant: Any, model: Any) -> None:

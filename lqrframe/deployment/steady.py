@@ -5,7 +5,7 @@ from scipy.linalg import null_space
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing
-from lqrframe.model.augmentation import Growth, output_names
+from lqrframe.model.augmentation import Augmentation, output_names
 from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.numerics.linalg import EPS, Array, equilibrate, nonzero
 from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
@@ -16,11 +16,11 @@ _DEPENDENT = 1e-10  # a singular value of equilibrated equations that is only th
 _OUT_OF_REACH = 1e-8  # a steady state that moves what is tracked by less than this share
 
 
-def settled(growth: Growth) -> Array:
+def settled(augmentation: Augmentation) -> Array:
     """`[all states; u]` as a matrix on a steady `[x; u]`. Integrators are at zero."""
-    n, m, size = growth.n_own, growth.n_inputs, growth.n_states
-    update = np.array(growth.update)
-    update[np.array(growth.integrators, int) - n] = 0
+    n, m, size = augmentation.n_own, augmentation.n_inputs, augmentation.n_states
+    update = np.array(augmentation.update)
+    update[np.array(augmentation.integrators, int) - n] = 0
     sources = np.delete(update, np.s_[n:size], axis=1)
     added = np.linalg.solve(np.eye(size - n) - update[:, n:size], sources)
     return np.vstack([np.eye(n, n + m), added, np.eye(m, n + m, n)])
@@ -42,12 +42,12 @@ def rest_point(result: DesignResult) -> Array:
 
 def holding(result: DesignResult, H: Array) -> Array:
     """The steady `[x; u]` of least cost with `Hx = r`, as a matrix on `r`."""
-    growth, system = result.model.growth, result.system
+    augmentation, system = result.model.augmentation, result.system
     if not len(H):
-        return np.zeros((growth.n_own + growth.n_inputs, 0))
-    whole, tracked = settled(growth), np.pad(H, [(0, 0), (0, growth.n_inputs)])
-    equations = np.vstack([_drift(result), _conserved(result) @ whole[: growth.n_states]])
-    unit = np.append(system.units.x[: growth.n_own], system.units.u)
+        return np.zeros((augmentation.n_own + augmentation.n_inputs, 0))
+    whole, tracked = settled(augmentation), np.pad(H, [(0, 0), (0, augmentation.n_inputs)])
+    equations = np.vstack([_drift(result), _conserved(result) @ whole[: augmentation.n_states]])
+    unit = np.append(system.units.x[: augmentation.n_own], system.units.u)
     rows, columns = equilibrate(np.abs(np.vstack([equations, tracked]) * unit))
     unit, (own_rows, tracked_rows) = unit / columns, np.split(rows[:, None], [len(equations)])
 
@@ -70,8 +70,8 @@ def holding(result: DesignResult, H: Array) -> Array:
 
 def _drift(result: DesignResult) -> Array:
     """`x⁺ - x` as a matrix on a steady `[x; u]`."""
-    model, n = result.model, result.model.growth.n_own
-    step, whole = np.hstack([model.A, model.B])[:n], settled(model.growth)
+    model, n = result.model, result.model.augmentation.n_own
+    step, whole = np.hstack([model.A, model.B])[:n], settled(model.augmentation)
     drift = step @ whole - whole[:n]
     return np.where(np.abs(drift) > 8 * EPS * (np.abs(step) @ whole), drift, 0.0)
 

@@ -19,7 +19,7 @@ _MEASURED = 1e-9  # the share of an output that may lie outside the sensors, as 
 
 def sensors(result: DesignResult, estimator: Estimator | None) -> Array:
     """What is measured, as a matrix on the plant's own states."""
-    n, structure = result.model.growth.n_own, result.problem.structure
+    n, structure = result.model.augmentation.n_own, result.problem.structure
     if estimator is not None:
         assert estimator.plant.C is not None
         return estimator.plant.C
@@ -30,8 +30,10 @@ def sensors(result: DesignResult, estimator: Estimator | None) -> Array:
 
 def integrated(result: DesignResult) -> Array:
     """What the integrators sum of the plant's own states."""
-    growth = result.model.growth
-    C = growth.update[np.array(growth.integrators, int) - growth.n_own, : growth.n_own]
+    augmentation = result.model.augmentation
+    C = augmentation.update[
+        np.array(augmentation.integrators, int) - augmentation.n_own, : augmentation.n_own
+    ]
     return C[C.any(axis=1)]
 
 
@@ -40,11 +42,17 @@ def wire(
 ) -> Law:
     """The law `u = ū - K(x - x̄)`, for a reference on `Hx`."""
     model, C = result.model, sensors(result, estimator)
-    growth, n = model.growth, model.growth.n_own
-    sizes = n * (estimator is not None), growth.n_states - n, len(C), len(H), growth.n_inputs
+    augmentation, n = model.augmentation, model.augmentation.n_own
+    sizes = (
+        n * (estimator is not None),
+        augmentation.n_states - n,
+        len(C),
+        len(H),
+        augmentation.n_inputs,
+    )
     predicted, added, y, r, u = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))
-    target = settled(growth) @ holding(result, H) @ r
-    x_bar, u_bar = np.split(target, [growth.n_states])
+    target = settled(augmentation) @ holding(result, H) @ r
+    x_bar, u_bar = np.split(target, [augmentation.n_states])
 
     inverse = _pseudo_inverse(C)
     if estimator is None:
@@ -58,10 +66,10 @@ def wire(
         next_estimate += input_effect(estimator.plant.B, model) @ np.vstack([added, u])
         output = u_bar - result.K @ (np.vstack([x, added]) - x_bar)
 
-    next_added = growth.update @ np.vstack([x, added, u])
-    integrators = np.array(growth.integrators, int) - n
+    next_added = augmentation.update @ np.vstack([x, added, u])
+    integrators = np.array(augmentation.integrators, int) - n
     for i in integrators:
-        summed = growth.update[i, :n]
+        summed = augmentation.update[i, :n]
         if _is_measured(summed, C, inverse):  # then a wrong model leaves no offset
             next_added[i] += summed @ (inverse @ y - x)
         elif estimator is None:
@@ -69,7 +77,7 @@ def wire(
                 f"The state {model.state_names[n + i]!r} sums what the design does not measure. "
                 "Pass an estimator, or integrate a measured output."
             )
-        next_added[i] -= growth.update[i] @ target
+        next_added[i] -= augmentation.update[i] @ target
 
     update, width = np.vstack([next_estimate, next_added]), sum(sizes[:-1])
     gains = output[:, len(predicted) + integrators]

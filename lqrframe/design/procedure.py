@@ -12,7 +12,7 @@ from lqrframe.errors import (
     LQRError,
     NoOptimumError,
 )
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_matrix, as_vector, read_only
 from lqrframe.model.plants.discrete import Simulator
 from lqrframe.model.plants.trajectories import Trajectories
@@ -32,18 +32,18 @@ def propose_and_verify(
     name: str, propose: Propose, problem: DesignProblem, shown: DesignProblem, monitor: Monitor
 ) -> DesignResult:
     """Run `propose` on the problem as it is `shown`, and judge its gain on the real one."""
-    shared = Evidence.shared(problem)
-    judge = shared or Evidence(problem, monitor)
+    shared = DesignContext.shared(problem)
+    judge = shared or DesignContext(problem, monitor)
     # Designers that are judged on shared samples of a simulator still draw their own.
     apart = shown is not problem or (shared and isinstance(problem.plant, Simulator))
-    evidence = Evidence(shown, monitor) if apart else judge
+    context = DesignContext(shown, monitor) if apart else judge
     try:
-        with evidence.in_use():
+        with context.in_use():
             proposal = _propose(name, propose, shown, judge, monitor)
         K, multipliers = _unpack(problem, proposal, name)
         details = dict(proposal.details)
         if isinstance(problem.plant, Simulator):
-            reused = evidence is judge and judge.estimate is not None
+            reused = context is judge and judge.estimate is not None
             details["verification_calls"] = 0 if reused else judge.sample().details["calls"]
         result = verify(
             judge,
@@ -66,7 +66,7 @@ def propose_and_verify(
 
 
 def _propose(
-    name: str, propose: Propose, shown: DesignProblem, judge: Evidence, monitor: Monitor
+    name: str, propose: Propose, shown: DesignProblem, judge: DesignContext, monitor: Monitor
 ) -> Proposal:
     """Run the designer. If it fails and there is a model, look for a reason that is a proof."""
     problem = judge.problem

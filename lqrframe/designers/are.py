@@ -2,7 +2,7 @@
 
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.closed_loop import ACCURATE
@@ -38,7 +38,7 @@ class ARE(Designer):
             stopped = monitor.should_stop
             return not stopped
 
-        optimum = Evidence.of(problem).solve(on_step)
+        optimum = DesignContext.of(problem).solve(on_step)
         details = {"residual": optimum.residual, "error_estimate": optimum.error}
         return Proposal(
             optimum.K,

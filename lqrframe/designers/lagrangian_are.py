@@ -3,7 +3,7 @@
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_count
 from lqrframe.model.constraints.base import TOLERANCE
 from lqrframe.model.constraints.energy import EnergyConstraint
@@ -55,7 +55,7 @@ class LagrangianARE(Designer):
 
         limits = energy_limits(problem)
         found = maximize_dual(
-            Evidence.of(problem).system, problem.Z, limits, self.max_iter, on_step
+            DesignContext.of(problem).system, problem.Z, limits, self.max_iter, on_step
         )
         if found.conflict:
             raise explain_conflict(found, problem)

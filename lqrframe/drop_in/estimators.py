@@ -90,7 +90,7 @@ def _read(
 
 
 def _plant_of(sys: Any, discrete_only: bool) -> Plant | ContinuousPlant:
-    plant = as_plant(sys, discrete_only=discrete_only).ungrown()
+    plant = as_plant(sys, discrete_only=discrete_only).unaugmented()
     # A plant drops the C of a system with a feedthrough, which is known and changes no gain.
     return plant if plant.C is not None else plant.replace(C=getattr(sys, "C", None))
 

@@ -11,7 +11,7 @@ from lqrframe.designers.are import ARE
 from lqrframe.drop_in.stack import Stack, are_plainly_sound
 from lqrframe.errors import LQRError, collected_warnings, warn
 from lqrframe.errors.wording import listing
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_matrix, as_outputs
 from lqrframe.model.cost import Cost
 from lqrframe.model.plants.continuous import ContinuousPlant
@@ -52,7 +52,7 @@ class Regulators:
         """Each member of a stack."""
         with _naming(stack, 0):
             specimen = self._problem(stack.specimen())
-        n, m, shared = specimen.n_states, specimen.n_inputs, Evidence(specimen).system
+        n, m, shared = specimen.n_states, specimen.n_inputs, DesignContext(specimen).system
         stack.require_room(n * (n + m + 2))
         self._require_sound_weights(stack, shared)
         K, S = np.empty((stack.count, m, n)), np.empty((stack.count, n, n))

@@ -9,12 +9,12 @@ from lqrframe.model.noise import Noise
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant
 from lqrframe.numerics.linalg import Array
-from lqrframe.verification.frozen import Outcome
+from lqrframe.verification.frozen import Frozen
 from lqrframe.verification.report import Report, matrix_table, pole_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimator(Outcome):
+class Estimator(Frozen):
     """What `kalman` returns. Print it for a report.
 
     With the innovation `e = y - Cx̂`, the best estimate of the present state is `x̂ + Me`, and the

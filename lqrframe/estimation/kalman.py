@@ -15,7 +15,7 @@ from lqrframe.errors import (
 )
 from lqrframe.errors.mode import describe_modes, states_of
 from lqrframe.estimation.estimator import Estimator
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.cost import Cost
 from lqrframe.model.noise import Noise, covariances
 from lqrframe.model.plants.continuous import ContinuousPlant
@@ -32,7 +32,7 @@ def kalman(plant: Plant | ContinuousPlant, noise: Noise) -> Estimator:
     Parameters
     ----------
     plant : Plant or ContinuousPlant
-        Its `C` has a row for each sensor. Of a grown plant, only the own states are estimated: a
+        Its `C` has a row for each sensor. Only the plant's own states are estimated, since a
         controller knows its integrators and past inputs.
     noise : Noise
 
@@ -66,7 +66,7 @@ def kalman(plant: Plant | ContinuousPlant, noise: Noise) -> Estimator:
 def as_regulator(estimator: Estimator) -> DesignResult:
     """An estimator as the result of its dual problem."""
     dual = _dual_problem(estimator.plant, estimator.noise)
-    return DesignResult(dual, Evidence(dual).system, estimator.L.T, estimator.P)
+    return DesignResult(dual, DesignContext(dual).system, estimator.L.T, estimator.P)
 
 
 def _own_part(plant: object) -> Plant | ContinuousPlant:
@@ -75,17 +75,17 @@ def _own_part(plant: object) -> Plant | ContinuousPlant:
             f"plant must be a Plant or a ContinuousPlant, but is a {type(plant).__name__}. "
             "Convert a python-control system with from_control, or pass a design's result.model."
         )
-    if plant.growth.lags:
+    if plant.augmentation.lags:
         raise InvalidProblemError(
             "The states of a plant with history are past measurements, so none needs estimating. "
             "Leave the estimator out."
         )
-    if plant.C is not None and plant.C[:, plant.growth.n_own :].any():
+    if plant.C is not None and plant.C[:, plant.augmentation.n_own :].any():
         raise InvalidProblemError(
             "C reads an integrator or a past input, which a controller knows already. Give C for "
             "the plant's own states."
         )
-    return plant.ungrown()
+    return plant.unaugmented()
 
 
 def _dual_problem(plant: Plant | ContinuousPlant, noise: Noise) -> DesignProblem:

@@ -14,7 +14,7 @@ _RUNAWAY = 1e60  # growth at which a run is cut short, well before its cost over
 def verify_schedule(stages: Stages, K: Array, X: Array, progress: Progress) -> None:
     """Raise unless the gains `K` are optimal and `X` is their cost-to-go, both on `z`."""
     size = len(stages.terminal)
-    run = _Run(size)
+    run = _TrialRun(size)
     for block in stages.blocks:
         F, weights = stages.during(block, stages.transitions), stages.during(block, stages.weights)
         gains, ahead = K[block.start : block.stop], X[block.start : block.stop + 1]
@@ -85,7 +85,7 @@ def _sensitivity(stages: Stages, K: Array, X: Array) -> float:
     return min(worst, 1.0)
 
 
-class _Run:
+class _TrialRun:
     """The loop from every unit state at once, as columns, and the cost so far."""
 
     def __init__(self, size: int) -> None:

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.rollout import Response, as_point, run
 from lqrframe.numerics.linalg import Array
-from lqrframe.verification.frozen import Outcome
+from lqrframe.verification.frozen import Frozen
 from lqrframe.verification.report import Report, matrix_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule(Outcome):
+class Schedule(Frozen):
     """What `finite_horizon` returns: ``u = feedforward[k] - K[k] @ x``. Print it for a report.
 
     Attributes

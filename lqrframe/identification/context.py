@@ -16,7 +16,7 @@ from lqrframe.numerics.riccati.solver import OnStep, RiccatiSolution
 from lqrframe.numerics.system import System
 
 # `propose` is handed a problem, which is a value and caches nothing. The work on it waits here.
-_IN_USE: ContextVar["Evidence | None"] = ContextVar("evidence", default=None)
+_IN_USE: ContextVar["DesignContext | None"] = ContextVar("context", default=None)
 
 
 def system_of(problem: DesignProblem, model: Plant | ContinuousPlant) -> System:
@@ -25,7 +25,7 @@ def system_of(problem: DesignProblem, model: Plant | ContinuousPlant) -> System:
     return System(model.A, model.B, cost.Q, cost.R, cost.N, time).discounted(cost.discount)
 
 
-class Evidence:
+class DesignContext:
     """A problem's model, or what its data say, and its optimum. Each is made on first use.
 
     Only the framework's own code fills it, so verification can trust what it finds here.
@@ -45,19 +45,19 @@ class Evidence:
         self._system: System | None = None
 
     @staticmethod
-    def shared(problem: DesignProblem) -> "Evidence | None":
-        """The evidence in use, if it is on this very problem."""
-        evidence = _IN_USE.get()
-        return evidence if evidence and evidence.problem is problem else None
+    def shared(problem: DesignProblem) -> "DesignContext | None":
+        """The context in use, if it is on this very problem."""
+        context = _IN_USE.get()
+        return context if context and context.problem is problem else None
 
     @classmethod
-    def of(cls, problem: DesignProblem) -> "Evidence":
-        """The evidence in use for this problem, or else new evidence."""
+    def of(cls, problem: DesignProblem) -> "DesignContext":
+        """The context in use for this problem, or else a new one."""
         return cls.shared(problem) or cls(problem)
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """Make this the evidence that `of` finds, in this thread."""
+        """Make this the context that `of` finds, in this thread."""
         token = _IN_USE.set(self)
         try:
             yield

@@ -6,7 +6,7 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError, warn
 from lqrframe.errors.wording import listing
-from lqrframe.identification.findings import Estimate, grown_excitation
+from lqrframe.identification.findings import Estimate, augmented_excitation
 from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.plants.discrete import Simulator
 from lqrframe.model.plants.linearization import SET_THE_STATE
@@ -25,7 +25,10 @@ class Experiment:
     """
 
     def __init__(self, box: Simulator, monitor: Monitor, seed: int, max_calls: int) -> None:
-        self.growth, box = box.growth, box.ungrown()  # what growth adds is known exactly
+        self.augmentation, box = (
+            box.augmentation,
+            box.unaugmented(),
+        )  # what augmentation adds is known exactly
         self.box, self.monitor, self.seed = box, monitor, seed
         self.rng, self.calls, self.max_calls = np.random.default_rng(seed), 0, max_calls
         self.n, self.width = box.n_states, len(box.scale)
@@ -53,8 +56,8 @@ class Experiment:
             offset, doubt = at_rest, noise
         self._judge_fit(transition, offset, doubt, noise)
         details = {"calls": self.calls, "samples": len(self.probes)}
-        fit = Fit(plant_like(self.box, transition).with_growth(self.growth))
-        excitation = grown_excitation(np.diag(self.box.scale**2), self.growth)
+        fit = Fit(plant_like(self.box, transition).with_augmentation(self.augmentation))
+        excitation = augmented_excitation(np.diag(self.box.scale**2), self.augmentation)
         return Estimate(fit, excitation, transition, influences, self.seed, details)
 
     def _call(self, v: Array) -> Array:

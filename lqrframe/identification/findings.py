@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lqrframe.identification.fit import Fit
-from lqrframe.model.augmentation import Growth
+from lqrframe.model.augmentation import Augmentation
 from lqrframe.numerics.linalg import Array
 
 
@@ -35,7 +35,7 @@ class Estimate:
     excitation : ndarray
         The mean of `vv'` for `v = [x; u]`, of the problem's size.
     transition : ndarray
-        The best model: it takes `[x; history; u]` to the next `x`, before any other growth.
+        The best model: it takes `[x; history; u]` to the next `x`, before any other augmentation.
     influences : ndarray or None
         For noisy data, how each group of samples pulls on `transition`.
     hidden : Hidden or None
@@ -54,13 +54,13 @@ class Estimate:
     unsettled: str | None = None
 
 
-def grown_excitation(moments: Array, growth: Growth) -> Array:
+def augmented_excitation(moments: Array, augmentation: Augmentation) -> Array:
     """The mean of `vv'` with integrators and delays, each as large as the signal that feeds it."""
-    m, size = growth.n_inputs, growth.n_states
+    m, size = augmentation.n_inputs, augmentation.n_states
     known = np.append(np.arange(len(moments) - m), size + np.arange(m))
     excitation = np.zeros((size + m, size + m))
     excitation[np.ix_(known, known)] = moments
     for state in range(len(moments) - m, size):
-        feed = growth.update[state - growth.n_own]
+        feed = augmentation.update[state - augmentation.n_own]
         excitation[state, state] = feed @ excitation @ feed
     return excitation

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqrframe.model.augmentation import Growth
+from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.numerics.linalg import Array
@@ -21,10 +21,10 @@ class Fit:
     offset : ndarray or None
         `c` in `x⁺ = Ax + Bu + c`, if one was fitted.
     centre : ndarray or None
-        With an offset: the mean of the logged `[x; u]`, before any growth.
+        With an offset: the mean of the logged `[x; u]`, before any augmentation.
     lagged : Plant or None
         The model with lags that gives a second opinion, if the log calls for one. It is of the
-        plant before any growth, and its first states are the logged ones.
+        plant before any augmentation, and its first states are the logged ones.
     """
 
     model: Plant
@@ -38,10 +38,10 @@ def plant_like(source: Simulator | Trajectories, transition: Array) -> Plant:
 
     It acts on `[x; u]`, or on `[x; history; u]`.
     """
-    growth, m = source.growth, source.n_inputs
-    n = growth.n_own
+    augmentation, m = source.augmentation, source.n_inputs
+    n = augmentation.n_own
     lags = (transition.shape[1] - n - m) // (n + m)
-    history = Growth(n, m, (("history", lags),) if lags else ())
+    history = Augmentation(n, m, (("history", lags),) if lags else ())
     A, B = np.hsplit(np.vstack([transition, history.update]), [history.n_states])
     names = history.names(source.state_names[:n], source.input_names)
-    return Plant(A, B, None, source.dt, names, source.input_names).with_growth(history)
+    return Plant(A, B, None, source.dt, names, source.input_names).with_augmentation(history)

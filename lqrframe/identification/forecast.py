@@ -32,7 +32,7 @@ class Forecasts:
 def forecast(log: Trajectories, lags: list[int], steps: int, start: int, length: int) -> Forecasts:
     """Run the fit with each number of lags on the logged inputs, afresh every `steps` rows."""
     samples = read(log).samples
-    fits = [LaggedFit.of(samples, p, capped=p > log.growth.lags) for p in lags]
+    fits = [LaggedFit.of(samples, p, capped=p > log.augmentation.lags) for p in lags]
     usable = samples.rows(max(lags))
     usable = usable[usable >= start][:length]
     if not usable.size:

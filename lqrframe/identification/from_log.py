@@ -5,7 +5,7 @@ import numpy as np
 from lqrframe.errors import warn
 from lqrframe.errors.wording import listing, quoted
 from lqrframe.identification.excitation import add_random_signal, require_excitation
-from lqrframe.identification.findings import Estimate, Hidden, grown_excitation
+from lqrframe.identification.findings import Estimate, Hidden, augmented_excitation
 from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.arguments import read_only
 from lqrframe.model.history import Reading, read, require_samples
@@ -22,11 +22,11 @@ _EFFECT = 4.5  # standard errors by which an input's effect must stand out, amon
 
 def learn_from_log(log: Trajectories, seed: int) -> Estimate:
     """Fit the model of the problem's size, and compare it with those that have more lags."""
-    reading, growth = read(log), log.growth
+    reading, augmentation = read(log), log.augmentation
     samples = reading.samples
     _report_wild_cells(reading, log)
-    require_samples(samples, growth.lags)
-    own = best = LaggedFit.of(samples, growth.lags)
+    require_samples(samples, augmentation.lags)
+    own = best = LaggedFit.of(samples, augmentation.lags)
     require_excitation(own, log)
     if own.whole.samples == own.regression.width:
         warn(f"{len(own.rows)} samples fit exactly whatever their noise, so nothing checks them.")
@@ -41,10 +41,10 @@ def learn_from_log(log: Trajectories, seed: int) -> Estimate:
         if best is not own:
             hidden = Hidden(_finding(best, influences, log), _likeliest_past(best, own.lags))
 
-    model = plant_like(log, own.transition).with_growth(growth)
+    model = plant_like(log, own.transition).with_augmentation(augmentation)
     lagged = None if best is own else plant_like(log, best.transition)
-    fit = Fit(model, *_operating_point(own, growth.n_states), lagged)
-    excitation = grown_excitation(own.moments(samples.history(own.lags)), growth)
+    fit = Fit(model, *_operating_point(own, augmentation.n_states), lagged)
+    excitation = augmented_excitation(own.moments(samples.history(own.lags)), augmentation)
     details = {"samples": len(own.rows)}
     return Estimate(fit, excitation, best.transition, influences, seed, details, hidden, unsettled)
 
@@ -83,7 +83,7 @@ def _finding(fit: LaggedFit, influences: Array, log: Trajectories) -> str:
         f"that the next state depends on the last {lags + 1} rows, as with an actuator, a filter "
         "or a vibration that is not logged, or with noise on the sensors"
     )
-    if steps <= log.growth.lags:
+    if steps <= log.augmentation.lags:
         return memory
     return delay if lags <= 2 * steps + 2 else f"{delay}, and {memory}"
 

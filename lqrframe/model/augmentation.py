@@ -18,13 +18,13 @@ from lqrframe.numerics.linalg import Array
 Stage = tuple[Literal["history", "integrators", "delay"], Any]
 
 
-class Growth(Value):
+class Augmentation(Value):
     """How a plant's states came about: its own come first, and then those of each stage in turn.
 
     Attributes
     ----------
     n_own, n_inputs : int
-        The size of the plant before any growth.
+        The size of the plant before any augmentation.
     stages : tuple of Stage
     n_states : int
         The size after it.
@@ -58,16 +58,16 @@ class Growth(Value):
         self._keep(n_own=n_own, n_inputs=n_inputs, stages=stages)
         self._set(n_states=n, lags=lags, delay=delay, integrators=tuple(integrators))
 
-    def then(self, stage: Stage) -> "Growth":
+    def then(self, stage: Stage) -> "Augmentation":
         """The record with one more stage."""
         return self.replace(stages=(*self.stages, stage))
 
-    def first(self, count: int) -> "Growth":
+    def first(self, count: int) -> "Augmentation":
         """The record of the first few stages."""
         return self.replace(stages=self.stages[:count])
 
     def extend(self, A: Array, B: Array) -> tuple[Array, Array]:
-        """The grown `A` and `B`, from those of the own states or of any first few stages.
+        """The augmented `A` and `B`, from those of the own states or of any first few stages.
 
         A history that is added here acts on nothing. A part of a period's delay mixes the two
         inputs that share the period, which is right to first order in the period.
@@ -104,7 +104,7 @@ class Growth(Value):
 def _extended(A: Array, B: Array, stage: Stage) -> tuple[Array, Array]:
     """`A` and `B` with the states of one stage appended."""
     (n, m), (kind, size) = B.shape, stage
-    total = Growth(n, m, (stage,)).n_states
+    total = Augmentation(n, m, (stage,)).n_states
     step = np.zeros((total, total + m))
     step[:n] = _widened(np.hstack([A, B]), m, total + m, size if kind == "delay" else 0)
     if kind == "integrators":

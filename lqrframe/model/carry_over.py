@@ -19,7 +19,7 @@ from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.zoh import sample_with_delay
 
 
-def grown_cost(cost: Cost, added: int, weight: Any) -> Cost:
+def augmented_cost(cost: Cost, added: int, weight: Any) -> Cost:
     """The cost with `weight` on the added states."""
     weight = as_weight(weight, "weight")
     if not (cost.allow_indefinite or is_semidefinite(weight)):
@@ -28,10 +28,10 @@ def grown_cost(cost: Cost, added: int, weight: Any) -> Cost:
     return cost.replace(Q=Q, N=np.pad(cost.N, [(0, added), (0, 0)]))
 
 
-def grown_constraint(constraint: Constraint, stage: Stage, added: int) -> Constraint:
-    """The constraint on the grown plant. Added states have no limit on their energy."""
+def augmented_constraint(constraint: Constraint, stage: Stage, added: int) -> Constraint:
+    """The constraint on the augmented plant. Added states have no limit on their energy."""
     if type(constraint) is StructureConstraint:
-        return _grown_structure(constraint, stage)
+        return _augmented_structure(constraint, stage)
     if type(constraint) is not EnergyConstraint:
         raise _not_carried(constraint)
     if constraint.input_to_state is not None:
@@ -47,7 +47,7 @@ def sampled_plant_and_cost(
     flow: ContinuousPlant, cost: Cost, dt: float, delay: Stage
 ) -> tuple[Plant, Cost]:
     """The exact discrete plant and cost under a zero-order hold and a delay."""
-    plant = flow.sampled(dt).grown(delay)
+    plant = flow.sampled(dt).augmented(delay)
     weights = np.block([[cost.Q, cost.N], [cost.N.T, cost.R]])
     with np.errstate(all="ignore"):
         step, weights = sample_with_delay(flow.A, flow.B, weights, dt, cost.discount, delay[1])
@@ -55,8 +55,8 @@ def sampled_plant_and_cost(
         raise InvalidProblemError(f"The cost overflows within dt={dt:g}. Sample it faster.")
     n = plant.n_states
     if delay[1] % 1:
-        A, B = np.hsplit(np.vstack([step, plant.growth.update]), [n])
-        plant = plant.replace(A=A, B=B).with_growth(plant.growth)
+        A, B = np.hsplit(np.vstack([step, plant.augmentation.update]), [n])
+        plant = plant.replace(A=A, B=B).with_augmentation(plant.augmentation)
     Q, R, N = weights[:n, :n], weights[n:, n:], weights[:n, n:]
     return plant, cost.replace(Q=Q, R=R, N=N, discount=cost.discount**dt)
 
@@ -84,7 +84,7 @@ def _not_carried(constraint: Constraint) -> InvalidProblemError:
     )
 
 
-def _grown_structure(structure: StructureConstraint, stage: Stage) -> StructureConstraint:
+def _augmented_structure(structure: StructureConstraint, stage: Stage) -> StructureConstraint:
     (kind, size), mask, C = stage, structure.mask, structure.C
     assert mask is not None
     copies = 1 + size if kind == "history" else 1

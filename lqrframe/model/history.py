@@ -6,7 +6,7 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.arguments import MAX_SIZE, as_count
-from lqrframe.model.augmentation import Growth
+from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.plants.base import Dynamics
 from lqrframe.model.plants.trajectories import Trajectories
@@ -48,9 +48,9 @@ def choose_history(plant: Dynamics, lags: Any) -> tuple[int, Array]:
             f"with_history is for a log, but the plant is a {type(plant).__name__}, whose state "
             "is whole already. For a dead time, call with_input_delay(steps)."
         )
-    if plant.growth.stages:
+    if plant.augmentation.stages:
         raise InvalidProblemError(
-            "This problem has grown already. Call with_history once, and before with_integrators "
+            "This problem is augmented already. Call with_history once, before with_integrators "
             "and with_input_delay."
         )
     if lags is not None:
@@ -83,9 +83,11 @@ def require_samples(samples: Samples, lags: int) -> None:
         )
 
 
-def present_only(structure: StructureConstraint | None, growth: Growth) -> StructureConstraint:
+def present_only(
+    structure: StructureConstraint | None, augmentation: Augmentation
+) -> StructureConstraint:
     """The structure that reads nothing of the history, in terms of the same outputs as this one."""
     C = None if structure is None else structure.C
-    present = np.arange(growth.n_states) < growth.n_own
+    present = np.arange(augmentation.n_states) < augmentation.n_own
     readable = present if C is None else ~C[:, ~present].any(axis=1)
-    return StructureConstraint(np.tile(readable, (growth.n_inputs, 1)), C)
+    return StructureConstraint(np.tile(readable, (augmentation.n_inputs, 1)), C)

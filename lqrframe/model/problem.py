@@ -22,8 +22,8 @@ from lqrframe.model.arguments import (
 )
 from lqrframe.model.augmentation import Stage
 from lqrframe.model.carry_over import (
-    grown_constraint,
-    grown_cost,
+    augmented_constraint,
+    augmented_cost,
     sampled_constraint,
     sampled_plant_and_cost,
 )
@@ -165,11 +165,11 @@ class DesignProblem(Value):
         --------
         >>> import lqrframe as lq
         >>> tank = lq.DesignProblem(lq.Plant(0.9, 1, states=["level"]), lq.Cost(2, 1))
-        >>> grown = tank.with_integrators("level", weight=0.1)
-        >>> grown.plant.state_names, grown.cost.Q.diagonal()
+        >>> augmented = tank.with_integrators("level", weight=0.1)
+        >>> augmented.plant.state_names, augmented.cost.Q.diagonal()
         (('level', 'integral of level'), array([2. , 0.1]))
         """
-        return self._grown(integrators(self.plant, C), weight)
+        return self._augmented(integrators(self.plant, C), weight)
 
     def with_input_delay(self, steps: int) -> Self:
         """Return the problem in which each input acts `steps` periods late.
@@ -184,7 +184,7 @@ class DesignProblem(Value):
         >>> tank.with_input_delay(2).plant.state_names
         ('x[0]', 'valve delayed 1', 'valve delayed 2')
         """
-        return self._grown(input_delay(self.plant, steps))
+        return self._augmented(input_delay(self.plant, steps))
 
     def with_history(self, lags: int | None = None, static: bool = False) -> Self:
         """Return the problem on a log with past signals as states, for what the log hides.
@@ -213,10 +213,10 @@ class DesignProblem(Value):
         lags, surprise = choose_history(self.plant, lags)
         given = self.initial_covariance is not None or self.initial_states is not None
         problem = self if given else self.replace(initial_covariance=surprise)
-        problem = problem._grown(("history", lags))  # noqa: SLF001
+        problem = problem._augmented(("history", lags))  # noqa: SLF001
         if not (static and lags):
             return problem
-        present = present_only(problem.structure, problem.plant.growth)
+        present = present_only(problem.structure, problem.plant.augmentation)
         return problem.replace(constraints=[*problem.constraints, present])
 
     def sampled(self, dt: float, delay: float = 0) -> Self:
@@ -256,11 +256,11 @@ class DesignProblem(Value):
         ]
         return self._moved_to(plant, cost, constraints, stage)
 
-    def _grown(self, stage: Stage, weight: ArrayLike = 0) -> Self:
-        plant = self.plant.grown(stage)
+    def _augmented(self, stage: Stage, weight: ArrayLike = 0) -> Self:
+        plant = self.plant.augmented(stage)
         if plant is self.plant:
             return self
-        cost = grown_cost(self.cost, plant.n_states - self.n_states, weight)
+        cost = augmented_cost(self.cost, plant.n_states - self.n_states, weight)
         return self._moved_to(plant, cost, self.constraints, stage)
 
     def _moved_to(
@@ -269,7 +269,7 @@ class DesignProblem(Value):
         """The problem on a plant that has the states of `stage` too. They start at zero."""
         added, start = plant.n_states - self.n_states, {}
         if added:
-            constraints = [grown_constraint(each, stage, added) for each in constraints]
+            constraints = [augmented_constraint(each, stage, added) for each in constraints]
             if self.initial_states is None:
                 start["initial_covariance"] = np.pad(self.Z, (0, added))
             else:

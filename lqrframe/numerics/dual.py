@@ -44,12 +44,12 @@ class _Dual:
         full[self.limited] = nu * self.unit_cost / self.limits
         return full
 
-    def start(self) -> "_Point":
+    def start(self) -> "_DualIterate":
         """Without multipliers a mode may be unweighted, or an indefinite cost unbounded."""
         zeros = np.zeros(len(self.limited))
         for nu in (0, 1, 1e4):
             try:
-                point = _Point(self, zeros + nu)
+                point = _DualIterate(self, zeros + nu)
             except NoSolutionError as error:
                 if error.obstacle == "unreachable" or nu == 1e4:
                     raise
@@ -60,7 +60,7 @@ class _Dual:
         return point
 
 
-class _Point:
+class _DualIterate:
     """The best gain for the weights `Λ + diag λ`, and how its energies answer to `λ`."""
 
     def __init__(self, dual: _Dual, nu: Array) -> None:
@@ -152,7 +152,7 @@ def maximize_dual(
     dual = _Dual(system, Z, limits)
     point, steps = dual.start(), 0
 
-    def carry_on(point: _Point) -> bool:
+    def carry_on(point: _DualIterate) -> bool:
         nonlocal steps
         steps += 1
         cost = point.total - dual.unit_cost * inner(point.nu, point.ratios)
@@ -195,7 +195,9 @@ def _is_out_of_reach(dual: _Dual, shares: Array) -> bool:
     return least.error > 1e-6 or inner(dual.Z, least.X) * _AIM_INSIDE > 1
 
 
-def _climb(point: _Point, carry_on: Callable[[_Point], bool]) -> tuple[_Point, bool]:
+def _climb(
+    point: _DualIterate, carry_on: Callable[[_DualIterate], bool]
+) -> tuple[_DualIterate, bool]:
     damping, setbacks = 1e-3, 0
     while point.violation > (5e-9 if point.stretch < 1 + 1e-5 else 1e-6) and setbacks < 12:
         trial = _improvement(point, point.newton_step(damping))
@@ -208,12 +210,12 @@ def _climb(point: _Point, carry_on: Callable[[_Point], bool]) -> tuple[_Point, b
     return point, True
 
 
-def _improvement(point: _Point, nu: Array) -> _Point | None:
+def _improvement(point: _DualIterate, nu: Array) -> _DualIterate | None:
     expected = inner(point.gradient, nu - point.nu)
     if not expected > 0:
         return None
     try:
-        trial = _Point(point.dual, nu)
+        trial = _DualIterate(point.dual, nu)
     except NoSolutionError:
         return None
     gained, noise = trial.value - point.value, 1e-9 * abs(point.total) / point.dual.unit_cost

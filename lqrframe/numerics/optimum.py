@@ -6,7 +6,7 @@ import numpy as np
 
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.marginal.solver import solve_marginal
-from lqrframe.numerics.pbh import Mode, is_out_of_play
+from lqrframe.numerics.pbh import Eigenmode, is_out_of_play
 from lqrframe.numerics.riccati.solver import Ladder, OnStep, RiccatiSolution
 from lqrframe.numerics.system import System
 
@@ -35,7 +35,7 @@ def solve_optimum(
         return replace(solution, modes=noisy)
 
 
-def _noisy_modes(system: System, marginal: RiccatiSolution) -> tuple[Mode, ...]:
+def _noisy_modes(system: System, marginal: RiccatiSolution) -> tuple[Eigenmode, ...]:
     """The marginal modes, but for those that are out of play exactly, and not through noise."""
     poles = np.linalg.eigvals(system.scaled.loop(system.units.gain_in(marginal.K)))
     exact = {

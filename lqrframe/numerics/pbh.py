@@ -21,7 +21,7 @@ _MOST_FAULTS = 60  # that are looked for, as each takes a search of its own
 
 
 @dataclass(frozen=True)
-class Mode:
+class Eigenmode:
     """An eigenvalue, and how much each state (then each input, if any) takes part in it."""
 
     eigenvalue: complex
@@ -46,15 +46,15 @@ class _Region:
         return z if self.beyond and self.time.growth(z) >= 0 else self.time.onto_edge(z)
 
 
-def unreachable_mode(system: System) -> Mode | None:
+def unreachable_mode(system: System) -> Eigenmode | None:
     """A mode that does not decay, and that no input reaches."""
     mode = _invariant_zero(system, system.A.T, system.B.T, beyond=True)
     return mode and replace(mode, reason="unreachable")
 
 
-def modes_at_fault(system: System) -> list[Mode]:
+def modes_at_fault(system: System) -> list[Eigenmode]:
     """The unreachable and the unweighted modes, each found once the earlier ones are mended."""
-    found: list[Mode] = []
+    found: list[Eigenmode] = []
     n, most = len(system.A), _MOST_FAULTS if len(system.A) <= _SMALL else _MOST_FAULTS // 5
     B, weights = system.B, system.weights
     while len(found) < most and (mode := _invariant_zero(system, system.A.T, B.T, beyond=True)):
@@ -72,7 +72,7 @@ def modes_at_fault(system: System) -> list[Mode]:
     return found
 
 
-def _with_conjugate(mode: Mode) -> list[Mode]:
+def _with_conjugate(mode: Eigenmode) -> list[Eigenmode]:
     z = mode.eigenvalue
     return (
         [mode, replace(mode, eigenvalue=z.conjugate())] if abs(z.imag) > 1e-7 * abs(z) else [mode]
@@ -86,17 +86,17 @@ def _real_span(vector: Array) -> Array:
     )
 
 
-def unseen_mode(system: System, C: Array) -> Mode | None:
+def unseen_mode(system: System, C: Array) -> Eigenmode | None:
     """A mode that does not decay, and leaves no trace in `Cx`."""
     return _invariant_zero(system, system.A, C, beyond=True)
 
 
-def unweighted_mode(system: System) -> Mode | None:
+def unweighted_mode(system: System) -> Eigenmode | None:
     """A motion on the edge of stability that costs nothing."""
     return _invariant_zero(system, system.transition, system.weights, beyond=False)
 
 
-def idle_motion(system: System) -> Mode | None:
+def idle_motion(system: System) -> Eigenmode | None:
     """A motion that costs nothing at any frequency, which leaves the optimal gain undecided."""
     M, n = np.vstack([system.transition / system.units.rate, system.weights]), len(system.A)
     found = [_certify(M, np.abs(M), n, z, None) for z in (1.7 + 0.9j, -0.6 + 1.3j)]
@@ -109,7 +109,7 @@ def is_out_of_play(system: System, pole: complex) -> bool:
     return any(_certify(M, np.abs(M), len(system.A), pole, None) for M in pencils)
 
 
-def fixed_mode(system: System, C: Array, mask: Array) -> Mode | None:
+def fixed_mode(system: System, C: Array, mask: Array) -> Eigenmode | None:
     """A mode that does not decay, and stays put under every masked output gain."""
     rng, n, rate = np.random.default_rng(0), len(system.A), system.units.rate
     A, B, region = system.A / rate, system.B, _Region(system.time, beyond=True)
@@ -125,7 +125,9 @@ def fixed_mode(system: System, C: Array, mask: Array) -> Mode | None:
     return None
 
 
-def _invariant_zero(system: System, dynamics: Array, outputs: Array, beyond: bool) -> Mode | None:
+def _invariant_zero(
+    system: System, dynamics: Array, outputs: Array, beyond: bool
+) -> Eigenmode | None:
     """A `z` at fault and a `v` with `dynamics @ v = z v[:n]` and `outputs @ v = 0`."""
     rng, region, rate = np.random.default_rng(0), _Region(system.time, beyond), system.units.rate
     dynamics = dynamics / rate
@@ -165,7 +167,7 @@ def _candidates(first: Array, second: Array, region: _Region) -> Iterator[comple
     yield from shared[: 12 if len(first) <= _SMALL else 3]
 
 
-def _certify(M: Array, size: Array, n: int, z: complex, region: _Region | None) -> Mode | None:
+def _certify(M: Array, size: Array, n: int, z: complex, region: _Region | None) -> Eigenmode | None:
     """A null vector of `M - z [I 0; 0 0]` within rounding. With a region, `z` may be refined."""
     E = np.zeros(M.shape)
     E[range(n), range(n)] = 1
@@ -184,7 +186,7 @@ def _certify(M: Array, size: Array, n: int, z: complex, region: _Region | None) 
         vector = np.zeros(len(v), complex)
         vector[support] = w * guess
         if np.all(np.abs((M - root * E) @ vector) <= _ROUNDING * (size @ np.abs(vector))):
-            return Mode(complex(root), vector)
+            return Eigenmode(complex(root), vector)
     return None
 
 

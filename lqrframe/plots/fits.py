@@ -57,9 +57,12 @@ def fit(
         raise InvalidProblemError(
             f"result must come from a log, but its plant is a {type(log).__name__}."
         )
-    lags = [log.growth.lags, *([result.fit.lagged.growth.lags] if result.fit.lagged else [])]
+    lags = [
+        log.augmentation.lags,
+        *([result.fit.lagged.augmentation.lags] if result.fit.lagged else []),
+    ]
     steps = max(20, 2 * lags[-1]) if steps is None else as_count(steps, "steps")
-    names = log.state_names[: log.growth.n_own]
+    names = log.state_names[: log.augmentation.n_own]
     keys = range(min(len(names), _MOST_SIGNALS)) if signals is None else as_list(signals)
     chosen = [index_of(key, names, "signals", "logged states") for key in keys]
     shown = forecast(log, lags, steps, as_count(start, "start", least=0), _PIECES * steps)

@@ -75,7 +75,7 @@ def response(
         run = design.simulate(_usual_start(design) if x0 is None else x0, steps, dt)
         return _draw(run, design.model, signals, ax)
     if x0 is None:
-        own = slice(design.model.growth.n_own)
+        own = slice(design.model.augmentation.n_own)
         x0 = rest_point(design)[own] + _usual_start(design)[own] * (reference is None)
     controlled = result.simulate(x0, steps, reference)
     return _draw(controlled, controlled, signals, ax)

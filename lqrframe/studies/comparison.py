@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from lqrframe.design.designer import available_designers
 from lqrframe.design.solve import DesignerLike, as_designer
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_list
 from lqrframe.model.plants.discrete import Simulator
 from lqrframe.model.problem import DesignProblem, require_problem
@@ -90,13 +90,13 @@ def compare(
         instances = [(given, as_designer(given)) for given in as_list(designers)]
         entrants = [(g if isinstance(g, str) else type(d).__name__, d) for g, d in instances]
     trials, seen, bar = [], Counter[str](), Progress("compare", progress, len(entrants))
-    evidence = Evidence(problem)
+    context = DesignContext(problem)
     try:
         for name, designer in entrants:
             seen[name] += 1
             label = name if seen[name] == 1 else f"{name} ({seen[name]})"
             # One designer's bug is a row of the table, and no reason to lose the others.
-            with evidence.in_use():
+            with context.in_use():
                 trials.append(attempt(label, problem, designer, time_limit, caught=Exception))
             bar.advance()
     finally:
@@ -104,5 +104,5 @@ def compare(
     if designers is None:
         trials.sort(key=lambda trial: (trial.result is None, trial.status == "refused"))
     issue_warnings(trials, "designer")
-    samples = evidence.estimate if isinstance(problem.plant, Simulator) else None
+    samples = context.estimate if isinstance(problem.plant, Simulator) else None
     return Comparison(tuple(trials), samples.details["calls"] if samples else 0)

@@ -61,9 +61,9 @@ class FreeEntries:
         A symmetry of the plant can hold a gain on a saddle, where no gradient leads away.
         """
         spread = Sigma.diagonal() if self.C is None else np.sum(self.C @ Sigma * self.C, axis=1)
-        stiffness = np.abs(np.outer(P22.diagonal(), spread)) * self.mask.sum()
+        curvature = np.abs(np.outer(P22.diagonal(), spread)) * self.mask.sum()
         noise = self.mask * rng.normal(size=self.mask.shape)
-        step: Array = noise * np.sqrt(cost / nonzero(stiffness))
+        step: Array = noise * np.sqrt(cost / nonzero(curvature))
         return step
 
     def preconditioner(self, P22: Array, Sigma: Array) -> Callable[[Array], Array]:

@@ -15,7 +15,7 @@ def search(point: Iterate, direction: Array) -> Iterate | None:
     """A point worth moving to, along a direction of any length."""
     size = np.abs(direction).max()
     D = direction / (size or 1)
-    slope, K = inner(point.gradient, D), point.landscape.entries.gain(D)
+    slope, K = inner(point.gradient, D), point.objective.entries.gain(D)
     if not slope < 0:
         return None
     # The bottom of the parabola that ignores how the Gramian and the cost-to-go change.
@@ -36,7 +36,7 @@ def backtrack(point: Iterate, direction: Array, length: float = 1) -> tuple[Iter
     """Shorten a step until its gain stabilizes and passes Armijo's test. Gives its length too."""
     slope = inner(point.gradient, direction)
     for _ in range(_MOST_TRIALS):
-        trial = point.landscape.at(point.L + length * direction)
+        trial = point.objective.at(point.L + length * direction)
         if trial is None:
             length /= 4
             continue
@@ -54,7 +54,7 @@ def lengthen(point: Iterate, direction: Array, better: Iterate) -> tuple[Iterate
     """Double the full step that led to `better`, for as long as that lowers the value."""
     length = 1.0
     while length < _LONGEST:
-        further = point.landscape.at(point.L + 2 * length * direction)
+        further = point.objective.at(point.L + 2 * length * direction)
         if further is None or further.value >= better.value:
             break
         better, length = further, 2 * length

@@ -10,13 +10,13 @@ from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import energies
 from lqrframe.toolkit.newton import newton_steps
 from lqrframe.toolkit.penalty import SETTLED, Penalty
-from lqrframe.toolkit.scaled import Iterate, Landscape
+from lqrframe.toolkit.scaled import Iterate, ScaledObjective
 
-_PATIENCE = 12  # rounds without progress, each five times as stiff as the last
+_PATIENCE = 12  # rounds without progress, each with five times the penalty weight of the last
 
 
 @dataclass(frozen=True)
-class Outcome:
+class LocalMinimum:
     """A gain that a search reached."""
 
     L: Array
@@ -26,11 +26,11 @@ class Outcome:
     converged: bool = False
 
     @classmethod
-    def at(cls, point: Iterate) -> "Outcome":
+    def at(cls, point: Iterate) -> "LocalMinimum":
         """The outcome if the search ended at this point."""
         if point.penalty is None:
             return cls(point.L, point.cost, 0.0, None)
-        multipliers = point.penalty.weights / point.landscape.units.joint**2
+        multipliers = point.penalty.weights / point.objective.units.joint**2
         return cls(point.L, point.cost, point.penalty.excess, multipliers)
 
     @property
@@ -49,20 +49,20 @@ class LocalSearch:
     def __init__(self, max_iter: int, tol: float, monitor: Monitor, start: int) -> None:
         self.steps_left, self.tol, self.monitor, self.start = max_iter, tol, monitor, start
 
-    def run(self, landscape: Landscape, L: Array) -> Outcome:
+    def run(self, objective: ScaledObjective, L: Array) -> LocalMinimum:
         """Where the descent converges, or the best gain that it saw if it does not."""
-        point = landscape.at(L)
+        point = objective.at(L)
         assert point is not None
         penalty, converged = _first_penalty(point), False
-        point = replace(landscape, penalty=penalty).at(L) or point
-        self.best = Outcome.at(point)
-        for share in landscape.relaxations:
-            point = replace(point.landscape, relaxation=share).at(point.L) or point
+        point = replace(objective, penalty=penalty).at(L) or point
+        self.best = LocalMinimum.at(point)
+        for share in objective.relaxations:
+            point = replace(point.objective, relaxation=share).at(point.L) or point
             point, converged = self._meet_limits(point)
-        last = Outcome.at(point)
+        last = LocalMinimum.at(point)
         if converged and last.feasible:
             return replace(last, converged=True)
-        return min(last, self.best, key=Outcome.rank)
+        return min(last, self.best, key=LocalMinimum.rank)
 
     def _meet_limits(self, point: Iterate) -> tuple[Iterate, bool]:
         before: Array | float = np.inf
@@ -75,7 +75,7 @@ class LocalSearch:
             if self.steps_left <= 0 or self.monitor.should_stop or stalls == _PATIENCE:
                 return point, converged and worst < TOLERANCE
             penalty, before = point.penalty.updated(before), point.penalty.violations
-            point = replace(point.landscape, penalty=penalty).at(point.L) or point
+            point = replace(point.objective, penalty=penalty).at(point.L) or point
 
     def _minimize(self, point: Iterate) -> tuple[Iterate, bool]:
         steps = newton_steps(point, self.tol)
@@ -85,18 +85,18 @@ class LocalSearch:
             except StopIteration as end:
                 return point, end.value
             self.steps_left -= 1
-            self.best = min(self.best, Outcome.at(point), key=Outcome.rank)
+            self.best = min(self.best, LocalMinimum.at(point), key=LocalMinimum.rank)
             self.monitor.record(point.cost, start=self.start)
         return point, False
 
 
 def _first_penalty(point: Iterate) -> Penalty | None:
-    landscape = point.landscape
-    if landscape.problem.energy is None:
+    objective = point.objective
+    if objective.problem.energy is None:
         return None
     # A state without weight still costs something, through what it does to the others.
-    onward = 0.01 * point.X.diagonal() * landscape.system.time.speed(point.loop)
-    state_weights = np.maximum(np.abs(landscape.system.Q.diagonal()), onward)
+    onward = 0.01 * point.X.diagonal() * objective.system.time.speed(point.loop)
+    state_weights = np.maximum(np.abs(objective.system.Q.diagonal()), onward)
     weights = np.concatenate([state_weights, np.abs(point.gain_equation[0].diagonal())])
     used, cost = energies(point.K, point.Sigma), abs(point.cost) or 1.0
-    return Penalty.of(landscape.problem.energy, landscape.units, weights, used, cost)
+    return Penalty.of(objective.problem.energy, objective.units, weights, used, cost)

@@ -13,7 +13,7 @@ _MOST_PRODUCTS = 200  # per step; by then a Hessian at a new point is worth more
 
 def newton_steps(point: Iterate, tol: float) -> Steps:
     """Descend until a full step promises to save less than `tol` of the cost."""
-    free, radius = int(point.landscape.entries.mask.sum()), abs(point.value) ** 0.5 or 1.0
+    free, radius = int(point.objective.entries.mask.sum()), abs(point.value) ** 0.5 or 1.0
     while True:
         slope, size = point.gradient, max(abs(point.value), 1e-300)
         distance = inner(slope, point.precondition(slope)) / size
@@ -29,7 +29,7 @@ def newton_steps(point: Iterate, tol: float) -> Steps:
         )
         if step.saving <= point.noise:
             # Too small a saving for the value to show, but the step still refines the gain.
-            last = point.landscape.at(point.L + step.x)
+            last = point.objective.at(point.L + step.x)
             if last and last.value <= point.value + 2 * point.noise:
                 yield last
             return step.interior or distance < STATIONARY

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import DesignFailedError, InvalidProblemError
-from lqrframe.identification.context import Evidence, system_of
+from lqrframe.identification.context import DesignContext, system_of
 from lqrframe.model.arguments import as_count, as_list, as_matrix, read_only
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant
@@ -22,9 +22,9 @@ from lqrframe.toolkit.entries import FreeEntries
 from lqrframe.toolkit.line_search import search
 from lqrframe.toolkit.newton import TOL, newton_steps
 from lqrframe.toolkit.point import Point
-from lqrframe.toolkit.scaled import Landscape
+from lqrframe.toolkit.scaled import ScaledObjective
 from lqrframe.toolkit.starts import MOST_STARTS, balanced_units, stabilize_by_newton, starting_gains
-from lqrframe.toolkit.unconstrained import Reference
+from lqrframe.toolkit.unconstrained import UnconstrainedOptimum
 from lqrframe.toolkit.walk import descend
 
 
@@ -56,11 +56,11 @@ class Objective:
         self, problem: DesignProblem, plants: Iterable[Plant | ContinuousPlant] = ()
     ) -> None:
         require_problem(problem)
-        self._problem, self._evidence = problem, Evidence.of(problem)
+        self._problem, self._evidence = problem, DesignContext.of(problem)
         self._others = tuple(map(self._system_of, as_list(plants)))
         system = self._evidence.system
-        # Points may lie outside the structure, so theirs is the landscape of all gains.
-        free = Landscape.of(problem, system, system.units, self._others)
+        # Points may lie outside the structure, so theirs is the objective of all gains.
+        free = ScaledObjective.of(problem, system, system.units, self._others)
         self._entries = free.entries
         self._free = replace(free, entries=FreeEntries.of(None, system.units))
 
@@ -87,7 +87,7 @@ class Objective:
         It tries ``t = 1`` first, but copes with a direction of any length. None also means that
         the direction does not lead down.
         """
-        if not (isinstance(point, Point) and point.scaled.landscape is self._free):
+        if not (isinstance(point, Point) and point.scaled.objective is self._free):
             raise InvalidProblemError("point must be a Point that this objective has returned.")
         step = self._free.units.gain_in(self._like_gain(direction, "direction"))
         better = search(point.scaled, step)
@@ -101,8 +101,8 @@ class Objective:
         """
         # Without a structure the first of those starts would be the optimum itself.
         from_zero = self._problem.structure is None
-        landscape, L = self._stabilized(self._starts(from_zero), monitor or Monitor(progress=False))
-        return read_only(landscape.entries.users_gain(L))
+        objective, L = self._stabilized(self._starts(from_zero), monitor or Monitor(progress=False))
+        return read_only(objective.entries.users_gain(L))
 
     def minimize(
         self, K0: ArrayLike | None = None, monitor: Monitor | None = None, max_iter: int = 1000
@@ -131,11 +131,11 @@ class Objective:
         starts = self._starts(from_zero=False)
         if K0 is not None:
             starts = iter([(self._structured, self._entries.start(self._like_gain(K0, "K0")))])
-        landscape, L = self._stabilized(starts, monitor)
-        first = landscape.at(L)
+        objective, L = self._stabilized(starts, monitor)
+        first = objective.at(L)
         assert first is not None
         last, converged = descend(first, newton_steps, TOL, max_iter, monitor)
-        K = landscape.entries.users_gain(last.L)
+        K = objective.entries.users_gain(last.L)
         if (point := self.at(K)) is None:
             raise DesignFailedError(
                 "The descent ended within rounding of the edge of stability. Give every state a "
@@ -145,31 +145,31 @@ class Objective:
         return point, converged
 
     @lazy
-    def _structured(self) -> Landscape:
+    def _structured(self) -> ScaledObjective:
         return replace(self._free, entries=self._entries)
 
-    def _starts(self, from_zero: bool) -> Iterator[tuple[Landscape, Array]]:
+    def _starts(self, from_zero: bool) -> Iterator[tuple[ScaledObjective, Array]]:
         zero = self._structured, self._entries.start(None)
         if from_zero:
             yield zero
         try:
-            reference = Reference.of(self._evidence)
+            unconstrained = UnconstrainedOptimum.of(self._evidence)
         except NoSolutionError:  # there may be stabilizing gains all the same
             if not from_zero:
                 yield zero
             return
-        system, units = self._evidence.system, balanced_units(reference)
-        landscape = Landscape.of(self._problem, system, units, self._others)
-        for L in islice(starting_gains(landscape, reference, 0), MOST_STARTS[system.time.name]):
-            yield landscape, L
+        system, units = self._evidence.system, balanced_units(unconstrained)
+        objective = ScaledObjective.of(self._problem, system, units, self._others)
+        for L in islice(starting_gains(objective, unconstrained, 0), MOST_STARTS[system.time.name]):
+            yield objective, L
 
     @staticmethod
     def _stabilized(
-        starts: Iterable[tuple[Landscape, Array]], monitor: Monitor
-    ) -> tuple[Landscape, Array]:
-        for index, (landscape, L) in enumerate(starts):
+        starts: Iterable[tuple[ScaledObjective, Array]], monitor: Monitor
+    ) -> tuple[ScaledObjective, Array]:
+        for index, (objective, L) in enumerate(starts):
             try:
-                return landscape, stabilize_by_newton(landscape, L, monitor, index)
+                return objective, stabilize_by_newton(objective, L, monitor, index)
             except DesignFailedError as error:
                 failure = error
             if monitor.should_stop:

@@ -28,7 +28,7 @@ class Point:
 
     def __init__(self, scaled: Iterate, entries: FreeEntries) -> None:
         self.scaled = scaled  # for `Objective` alone: the same point in the toolkit's own units
-        self.cost, self._entries, self._units = scaled.cost, entries, scaled.landscape.units
+        self.cost, self._entries, self._units = scaled.cost, entries, scaled.objective.units
 
     @lazy
     def K(self) -> Array:

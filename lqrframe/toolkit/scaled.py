@@ -28,7 +28,7 @@ _RELAXATIONS = (1e-3, 1e-6, 1e-10)
 
 
 @dataclass(frozen=True)
-class Landscape:
+class ScaledObjective:
     """A problem in well-scaled units, as a function of `L` in `K = LC`."""
 
     problem: DesignProblem
@@ -49,18 +49,18 @@ class Landscape:
         system: System,
         units: Units | None = None,
         others: tuple[System, ...] = (),
-    ) -> "Landscape":
-        """The landscape of a problem on a system, in natural units unless others are given."""
+    ) -> "ScaledObjective":
+        """The objective of a problem on a system, in natural units unless others are given."""
         units = units or natural_units(system, exact=False)
         Z, entries = units.divide(problem.Z), FreeEntries.of(problem.structure, units)
         return cls(problem, units, system, Z, entries, others).changed(units.system_in)
 
-    def changed(self, change: Callable[[System], System]) -> "Landscape":
-        """The landscape after the same change to each of its systems."""
+    def changed(self, change: Callable[[System], System]) -> "ScaledObjective":
+        """The objective after the same change to each of its systems."""
         return replace(self, system=change(self.system), others=tuple(map(change, self.others)))
 
-    def started_from(self, Gamma: Array) -> "Landscape":
-        """The landscape of runs that start with the user's `[x; u]` spread as `Γ`.
+    def started_from(self, Gamma: Array) -> "ScaledObjective":
+        """The objective of runs that start with the user's `[x; u]` spread as `Γ`.
 
         No gain acts on their first step, so the paper's `J(K, Γ)` is this cost plus a constant.
         """
@@ -109,23 +109,23 @@ class Iterate:
     Its `value`, which a descent lowers, is its `cost` plus the penalty on any limits.
     """
 
-    def __init__(self, landscape: Landscape, L: Array) -> None:
-        self.landscape, self.L, self.K = landscape, L, landscape.entries.gain(L)
-        system, Z = landscape.relaxed
+    def __init__(self, objective: ScaledObjective, L: Array) -> None:
+        self.objective, self.L, self.K = objective, L, objective.entries.gain(L)
+        system, Z = objective.relaxed
         self.loop = system.loop(self.K)
         self.lyapunov = Lyapunov(self.loop, system.time, neglect=1e-15)
-        if landscape.horizon is None:
+        if objective.horizon is None:
             self.Sigma = self.lyapunov.forward(Z)
         else:
-            self.Sigma = _simulated_sum(self.loop, Z, landscape.horizon)
+            self.Sigma = _simulated_sum(self.loop, Z, objective.horizon)
         self.cost = self.value = inner(system.stage_cost(self.K), self.Sigma)
-        self.penalty = landscape.penalty.at(self.K, self.Sigma) if landscape.penalty else None
+        self.penalty = objective.penalty.at(self.K, self.Sigma) if objective.penalty else None
         if self.penalty:
             self.value += self.penalty.value
 
     def reached(self) -> "Iterate":
-        """The point once a step has moved there. A landscape from runs has only foreseen it."""
-        return self.landscape.runs(self) if self.landscape.runs else self
+        """The point once a step has moved there. An objective from runs has only foreseen it."""
+        return self.objective.runs(self) if self.objective.runs else self
 
     @property
     def noise(self) -> float:
@@ -135,7 +135,7 @@ class Iterate:
     @lazy
     def system(self) -> System:
         """The system, with the multipliers of the energy limits added to its weights."""
-        system = self.landscape.relaxed[0]
+        system = self.objective.relaxed[0]
         return system.with_added_weights(self.penalty.weights) if self.penalty else system
 
     @lazy
@@ -151,7 +151,7 @@ class Iterate:
     @lazy
     def gain_equation(self) -> tuple[Array, Array]:
         """`P₂₂` and `P₂₁`."""
-        system, horizon, n = self.system, self.landscape.horizon, len(self.loop)
+        system, horizon, n = self.system, self.objective.horizon, len(self.loop)
         if horizon is None:
             return system.gain_equation(self.X)
         P = _simulated_sum((lift(self.K) @ system.transition).T, system.weights, horizon)
@@ -168,13 +168,13 @@ class Iterate:
     def gradient(self) -> Array:
         """Of `value`, in the free entries of `L`."""
         G = 2 * self.E @ self.Sigma
-        return self.landscape.entries.derivative(G + self.penalty.gradient if self.penalty else G)
+        return self.objective.entries.derivative(G + self.penalty.gradient if self.penalty else G)
 
     @lazy
     def precondition(self) -> Callable[[Array], Array]:
         """Takes a gradient to a step of about the right length, in any units."""
         P22, Sigma = self.gain_equation[0], self.Sigma
-        return self.landscape.entries.preconditioner(
+        return self.objective.entries.preconditioner(
             P22, Sigma + self.penalty.added_spread(P22) if self.penalty else Sigma
         )
 
@@ -184,7 +184,7 @@ class Iterate:
 
     def curvature(self, direction: Array, rough: bool = True) -> Array:
         """The Hessian times `direction`, from two Lyapunov solves."""
-        entries, B, K, n = self.landscape.entries, self.system.B, self.K, len(self.loop)
+        entries, B, K, n = self.objective.entries, self.system.B, self.K, len(self.loop)
         lyapunov, onward = self._rough if rough else self.lyapunov, self.system.time.onward
         D = entries.gain(direction)
         pushed = D @ self.Sigma
@@ -205,12 +205,12 @@ class Iterate:
 class _MeanIterate(Iterate):
     """A gain that stabilizes several plants, with the mean of what it does on each."""
 
-    def __init__(self, landscape: Landscape, L: Array) -> None:
+    def __init__(self, objective: ScaledObjective, L: Array) -> None:
         alone = (
-            replace(landscape, system=s, others=()) for s in (landscape.system, *landscape.others)
+            replace(objective, system=s, others=()) for s in (objective.system, *objective.others)
         )
         self.parts = parts = [Iterate(each, L) for each in alone]
-        self.landscape, self.L, self.K, self.penalty = landscape, L, parts[0].K, None
+        self.objective, self.L, self.K, self.penalty = objective, L, parts[0].K, None
         self.lyapunov = max((part.lyapunov for part in parts), key=lambda each: each.horizon)
         self.Sigma = self._mean(lambda part: part.Sigma)
         self.cost = self.value = float(self._mean(lambda part: part.cost))

@@ -11,25 +11,25 @@ from lqrframe.errors import DesignFailedError
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import System
-from lqrframe.toolkit.scaled import Iterate, Landscape, Steps
+from lqrframe.toolkit.scaled import Iterate, ScaledObjective, Steps
 
-# Takes a landscape and any `L` to an `L` that stabilizes.
-Stabilizer = Callable[[Landscape, Array], Array]
+# Takes an objective and any `L` to an `L` that stabilizes.
+Stabilizer = Callable[[ScaledObjective, Array], Array]
 
 _MAX_ROUNDS = 200  # a search that succeeds takes tens
 _BOLDNESS = 0.6  # the share of the way to the edge of stability that a round moves the plant
 _JITTER = 1e-4  # of the cost: enough to leave a saddle, and one step undoes it elsewhere
 
 
-def first_point(landscape: Landscape, K0: Array | None, stabilizer: Stabilizer) -> Iterate:
+def first_point(objective: ScaledObjective, K0: Array | None, stabilizer: Stabilizer) -> Iterate:
     """The point at the user's starting gain, or near it if that does not stabilize."""
-    point = landscape.at(stabilizer(landscape, landscape.entries.start(K0)))
+    point = objective.at(stabilizer(objective, objective.entries.start(K0)))
     assert point is not None
     return point
 
 
 def stabilize(
-    landscape: Landscape,
+    objective: ScaledObjective,
     L: Array,
     steps: Callable[[Iterate], Steps],
     steps_per_round: int,
@@ -40,9 +40,9 @@ def stabilize(
 
     It improves for unit weights and `Z`, or for the diagonal `weights` on `[x; u]`.
     """
-    if landscape.at(L):
+    if objective.at(L):
         return L
-    plain = replace(landscape, Z=np.eye(len(landscape.Z)), penalty=None, horizon=None, runs=None)
+    plain = replace(objective, Z=np.eye(len(objective.Z)), penalty=None, horizon=None, runs=None)
     plain, rng = plain.changed(System.with_unit_weights), np.random.default_rng(0)
     if weights is not None:
         plain = plain.changed(partial(System.with_added_weights, extra=weights - 1))
@@ -54,49 +54,51 @@ def stabilize(
         if point is None or monitor.should_stop:
             break
         cost = _JITTER * abs(point.value)
-        jitter = landscape.entries.jitter(point.gain_equation[0], point.Sigma, cost, rng)
-        point = point.landscape.at(L + jitter) or point
+        jitter = objective.entries.jitter(point.gain_equation[0], point.Sigma, cost, rng)
+        point = point.objective.at(L + jitter) or point
         for better in islice(steps(point), steps_per_round):
             L = better.L
             if monitor.should_stop:
                 break
         growth, rate = _growth(plain, L)
-        monitor.record(phase="stabilize", **{_key(landscape): _extent(landscape, growth)})
+        monitor.record(phase="stabilize", **{_key(objective): _extent(objective, growth)})
         room = max(damping - growth, 0)
         damping = growth - rate * np.log1p((1 - _BOLDNESS) * np.expm1(-room / rate))
         if damping <= 0 or room < max(1e-6 * damping, 1e-11 * rate):  # done, or pinned to the edge
             break
-    if landscape.at(L):
+    if objective.at(L):
         return L
-    raise _failure(landscape, L, growth, monitor)
+    raise _failure(objective, L, growth, monitor)
 
 
-def _growth(landscape: Landscape, L: Array) -> tuple[float, float]:
+def _growth(objective: ScaledObjective, L: Array) -> tuple[float, float]:
     """That of the slowest mode, and the rate beside which it is large or small."""
-    K, system = landscape.entries.gain(L), landscape.system
-    growth = max(each.growth(K) for each in (system, *landscape.others))
-    return growth, float(system.time.speed(system.loop(K))) or landscape.units.rate
+    K, system = objective.entries.gain(L), objective.system
+    growth = max(each.growth(K) for each in (system, *objective.others))
+    return growth, float(system.time.speed(system.loop(K))) or objective.units.rate
 
 
-def _extent(landscape: Landscape, growth: float) -> float:
+def _extent(objective: ScaledObjective, growth: float) -> float:
     """The spectral radius or abscissa of the user's own loop, without the discount."""
-    time = landscape.system.time
+    time = objective.system.time
     pole = time.damped(np.array([[time.still]]), np.zeros((1, 1)), -growth)[0].item()
-    return float(time.extent(time.undiscounted(pole, landscape.problem.cost.discount)))
+    return float(time.extent(time.undiscounted(pole, objective.problem.cost.discount)))
 
 
-def _key(landscape: Landscape) -> str:
-    return {"discrete": "spectral_radius"}.get(landscape.system.time.name, "spectral_abscissa")
+def _key(objective: ScaledObjective) -> str:
+    return {"discrete": "spectral_radius"}.get(objective.system.time.name, "spectral_abscissa")
 
 
-def _failure(landscape: Landscape, L: Array, growth: float, monitor: Monitor) -> DesignFailedError:
-    key = _key(landscape)
+def _failure(
+    objective: ScaledObjective, L: Array, growth: float, monitor: Monitor
+) -> DesignFailedError:
+    key = _key(objective)
     # The history also holds what earlier starts reached.
-    smallest = min([_extent(landscape, growth), *(r[key] for r in monitor.history if key in r)])
+    smallest = min([_extent(objective, growth), *(r[key] for r in monitor.history if key in r)])
     remedy = "Pass a stabilizing K0, or let the gain read more sensors."
     return DesignFailedError(
         f"No stabilizing gain was found: the smallest {key.replace('_', ' ')} reached is "
-        f"{smallest:.7g}, and it must be below {_extent(landscape, 0):.7g}. "
+        f"{smallest:.7g}, and it must be below {_extent(objective, 0):.7g}. "
         + ("The search was stopped: allow it more time." if monitor.should_stop else remedy),
-        K=landscape.entries.users_gain(L),
+        K=objective.entries.users_gain(L),
     )

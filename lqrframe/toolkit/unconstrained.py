@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.linalg import Array, inner, is_definite
@@ -34,7 +34,7 @@ def definite_covariance(system: System, Z: Array, share: float = 1e-3) -> Array:
 
 
 @dataclass(frozen=True)
-class Reference:
+class UnconstrainedOptimum:
     """The LQR gain with its cost-to-go, Gramian, `P₂₂` and cost. All serve as scales only."""
 
     K: Array
@@ -46,12 +46,12 @@ class Reference:
     least_cost: float
 
     @classmethod
-    def of(cls, evidence: Evidence, multipliers: Array | None = None) -> "Reference":
+    def of(cls, context: DesignContext, multipliers: Array | None = None) -> "UnconstrainedOptimum":
         """Solve without constraints. A constraint may supply an optimum that is missing here."""
-        problem, system, optimum = evidence.problem, evidence.system, None
+        problem, system, optimum = context.problem, context.system, None
         try:
             if multipliers is None:
-                solution = optimum = evidence.solve()
+                solution = optimum = context.solve()
             else:
                 system = system.with_added_weights(multipliers)
                 solution = optimum = solve_riccati(system)

@@ -46,10 +46,10 @@ def descend(
     max_iter: int,
     monitor: Monitor,
 ) -> tuple[Iterate, bool]:
-    """Walk down each relaxation of the landscape in turn, and only the last one to `tol`."""
-    shares, converged = point.landscape.relaxations, False
+    """Walk down each relaxation of the objective in turn, and only the last one to `tol`."""
+    shares, converged = point.objective.relaxations, False
     for share in shares:
-        point = replace(point.landscape, relaxation=share).at(point.L) or point
+        point = replace(point.objective, relaxation=share).at(point.L) or point
         stage = steps(point, tol if share == shares[-1] else max(tol, STATIONARY))
         point, converged, max_iter = walk(point, stage, max_iter, monitor)
     return point, converged

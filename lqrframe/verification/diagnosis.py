@@ -127,5 +127,5 @@ def has_run_away(problem: DesignProblem, system: System, K: Array, cost: float) 
         return False
 
 
-def _describe(mode: pbh.Mode, problem: DesignProblem) -> str:
+def _describe(mode: pbh.Eigenmode, problem: DesignProblem) -> str:
     return describe_modes(named([mode], problem))

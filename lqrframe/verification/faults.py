@@ -24,11 +24,17 @@ from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.numerics.system import System
 
 _NOTABLE = 1e-4  # the share of a mode's largest part from which a signal is said to be in it
-_ONE_UNREACHABLE = "it does not decay by itself. Add or move an actuator, or leave that mode"
-_MANY_UNREACHABLE = "none decays by itself. Add or move actuators, or leave those modes"
+_ONE_UNCONTROLLABLE = (
+    "it is uncontrollable, and it does not decay by itself. Add or move an actuator, or leave that "
+    "mode out of the model."
+)
+_MANY_UNCONTROLLABLE = (
+    "they are uncontrollable, and none decays by itself. Add or move actuators, or leave those "
+    "modes out of the model."
+)
 
 
-def named(found: Iterable[pbh.Mode], problem: DesignProblem) -> tuple[Mode, ...]:
+def named(found: Iterable[pbh.Eigenmode], problem: DesignProblem) -> tuple[Mode, ...]:
     """Modes with the user's own eigenvalues and names."""
     time, names = DOMAINS[problem.plant.domain], problem.plant.state_names
     return tuple(
@@ -64,7 +70,7 @@ def explain(error: NoSolutionError, problem: DesignProblem, system: System) -> L
             "no gain attains a lowest cost. Raise Q or R."
         )
     return DesignFailedError(
-        "No stabilizing Riccati solution was found, although no mode is unreachable or "
+        "No stabilizing Riccati solution was found, although no mode is uncontrollable or "
         "unweighted to within rounding. The problem is too sensitive for doubles: reduce the "
         "model, change the sampling period, or bring the weights closer in size."
     )
@@ -85,7 +91,7 @@ def blame_noise(noisy: Sequence[Mode], problem: DesignProblem) -> str:
     )
 
 
-def _past_excuse(found: list[pbh.Mode], problem: DesignProblem, system: System) -> LQRError:
+def _past_excuse(found: list[pbh.Eigenmode], problem: DesignProblem, system: System) -> LQRError:
     """The error for modes that `allow_marginal` cannot excuse, or not all of them."""
     margin = POLE_MARGIN * system.units.rate
     growing = [mode for mode in found if system.time.growth(mode.eigenvalue) > margin]
@@ -103,15 +109,15 @@ def _past_excuse(found: list[pbh.Mode], problem: DesignProblem, system: System) 
 
 
 def _at_fault(
-    found: Sequence[pbh.Mode], problem: DesignProblem, system: System, way_on: str
+    found: Sequence[pbh.Eigenmode], problem: DesignProblem, system: System, way_on: str
 ) -> LQRError:
     unreachable = [mode for mode in found if mode.reason == "unreachable"]
     unweighted = [mode for mode in found if mode.reason == "unweighted"]
     sentences = []
     if unreachable:
         words = describe_modes(named(unreachable, problem))
-        ending = _MANY_UNREACHABLE if words.count("the mode with") > 1 else _ONE_UNREACHABLE
-        sentences.append(f"No input reaches {words}, and {ending} out of the model.")
+        ending = _MANY_UNCONTROLLABLE if words.count("the mode with") > 1 else _ONE_UNCONTROLLABLE
+        sentences.append(f"No input reaches {words}, so {ending}")
     if unweighted:
         names = (*problem.plant.state_names, *problem.plant.input_names)
         signals = dict.fromkeys(name for mode in unweighted for name in _parts(mode.shape, names))

@@ -8,7 +8,7 @@ from lqrframe.model.arguments import read_only
 from lqrframe.verification.report import Reported
 
 
-class Outcome(Reported):
+class Frozen(Reported):
     """A frozen dataclass that prints as a report, and whose arrays are locked, also unpickled."""
 
     def __post_init__(self) -> None:

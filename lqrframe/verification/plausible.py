@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lqrframe.identification.findings import Estimate
-from lqrframe.model.augmentation import Growth
+from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.problem import DesignProblem
 from lqrframe.numerics.linalg import Array, inner
 from lqrframe.numerics.lyapunov import UnstableError, backward_sum, squares
@@ -24,25 +24,27 @@ class PlausibleLoops:
     """
 
     def __init__(self, problem: DesignProblem, estimate: Estimate, K: Array) -> None:
-        growth, cost, lagged = problem.plant.growth, problem.cost, estimate.fit.lagged
-        n, m, grown = growth.n_own, growth.n_inputs, growth.n_states
-        places = _places(growth, lagged.growth.lags if lagged else growth.lags)
-        older = max(0, places.max() + 1 - grown)
-        size = grown + older
+        augmentation, cost, lagged = problem.plant.augmentation, problem.cost, estimate.fit.lagged
+        n, m, augmented = augmentation.n_own, augmentation.n_inputs, augmentation.n_states
+        places = _places(augmentation, lagged.augmentation.lags if lagged else augmentation.lags)
+        older = max(0, places.max() + 1 - augmented)
+        size = augmented + older
 
         def widened(rows: Array) -> Array:
-            return np.hstack([rows[:, :grown], np.zeros((len(rows), older)), rows[:, grown:]])
+            return np.hstack(
+                [rows[:, :augmented], np.zeros((len(rows), older)), rows[:, augmented:]]
+            )
 
         # What the best model reads, and the next state, as matrices on [state; u].
-        reads = np.vstack([np.eye(size, size + m)[places], widened(growth.applied)])
+        reads = np.vstack([np.eye(size, size + m)[places], widened(augmentation.applied)])
         step = np.zeros((size, size + m))
         if lagged:
             step[places] = np.hstack([lagged.A, lagged.B]) @ reads
-        step[:n], step[n:grown] = estimate.transition @ reads, widened(growth.update)
-        start = np.eye(size, grown)
+        step[:n], step[n:augmented] = estimate.transition @ reads, widened(augmentation.update)
+        start = np.eye(size, augmented)
         if estimate.hidden:
             known = estimate.hidden.past.shape[1]
-            start[places[places >= grown], :known] = estimate.hidden.past[places >= grown]
+            start[places[places >= augmented], :known] = estimate.hidden.past[places >= augmented]
 
         Q, N = np.pad(cost.Q, (0, older)), np.pad(cost.N, [(0, older), (0, 0)])
         system = System(step[:, :size], step[:, size:], Q, cost.R, N)
@@ -101,9 +103,9 @@ class PlausibleLoops:
             yield loop
 
 
-def _places(growth: Growth, lags: int) -> Array:
+def _places(augmentation: Augmentation, lags: int) -> Array:
     """Where each state of a history of this length is in the loop's state."""
-    n, m = growth.n_own, growth.n_inputs
+    n, m = augmentation.n_own, augmentation.n_inputs
     ages = np.append(np.arange(lags + 1).repeat(n), np.arange(1, lags + 1).repeat(m))
-    older = ages > growth.lags
-    return np.where(older, growth.n_states + older.cumsum(), (~older).cumsum()) - 1
+    older = ages > augmentation.lags
+    return np.where(older, augmentation.n_states + older.cumsum(), (~older).cumsum()) - 1

@@ -129,16 +129,16 @@ def _mode_table(modes: Sequence[Mode]) -> list[list[str]]:
 
 
 def _check_table(checks: Sequence[Any]) -> list[list[str]]:
-    priced = any(check.multiplier is not None for check in checks)
-    table = [["limit", "value", "bound", "slack", *["multiplier"] * priced, ""]]
+    has_multipliers = any(check.multiplier is not None for check in checks)
+    table = [["limit", "value", "bound", "slack", *["multiplier"] * has_multipliers, ""]]
     if len(checks) > _MOST_ROWS:  # show the tightest
         checks = sorted(checks, key=lambda check: check.slack / (abs(check.bound) or 1))
     for check in checks[:_MOST_ROWS]:
         tight = check.bound != 0 and check.slack <= 1e-5 * abs(check.bound)
-        price = "" if check.multiplier is None else f"{check.multiplier:.4g}"
+        multiplier = "" if check.multiplier is None else f"{check.multiplier:.4g}"
         verdict = "VIOLATED" if not check.satisfied else "binding" if tight else "ok"
         figures = f"{check.value:.6g}", f"{check.bound:.6g}", f"{check.slack:.3g}"
-        table.append([check.name, *figures, *[price] * priced, verdict])
+        table.append([check.name, *figures, *[multiplier] * has_multipliers, verdict])
     return _with_remainder(table, len(checks))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqrframe.errors import warn
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.identification.findings import Hidden
 from lqrframe.numerics.linalg import Array, spectral_radius
 from lqrframe.verification.plausible import PlausibleLoops
@@ -52,9 +52,9 @@ class DataVerdict:
     doubts: tuple[str, ...] = ()  # warnings, for a gain that is otherwise sound
 
 
-def judge_on_data(evidence: Evidence, K: Array) -> DataVerdict:
+def judge_on_data(context: DesignContext, K: Array) -> DataVerdict:
     """Ask the data's best model about the loop of `K`, and how well the samples pin that down."""
-    problem, estimate = evidence.problem, evidence.sample()
+    problem, estimate = context.problem, context.sample()
     if estimate.influences is None:
         return DataVerdict()
     with np.errstate(all="ignore"):
@@ -75,7 +75,7 @@ def judge_on_data(evidence: Evidence, K: Array) -> DataVerdict:
             warn(
                 f"The problem's own model calls this gain unstable, but the log shows "
                 f"{hidden.finding}, and a model that allows for that calls it stable. Trust the "
-                f"latter, which {_remedy(evidence)} gives."
+                f"latter, which {_remedy(context)} gives."
             )
         return DataVerdict(uncertainty)
     if share >= _LOW_SHARE:
@@ -83,25 +83,25 @@ def judge_on_data(evidence: Evidence, K: Array) -> DataVerdict:
     if hidden and share <= _REFUTED and (radius := loops.sure_pole(1 if strictly else allowed)):
         refutation = (
             f"The log shows {hidden.finding}. A model that allows for that has a closed-loop pole "
-            f"of modulus {radius:.6g}. Design on that model, with {_remedy(evidence)}."
+            f"of modulus {radius:.6g}. Design on that model, with {_remedy(context)}."
         )
         return DataVerdict(uncertainty, refutation)
-    return DataVerdict(uncertainty, doubts=(_doubt(share, hidden, evidence),))
+    return DataVerdict(uncertainty, doubts=(_doubt(share, hidden, context),))
 
 
-def _doubt(share: float, hidden: Hidden | None, evidence: Evidence) -> str:
+def _doubt(share: float, hidden: Hidden | None, context: DesignContext) -> str:
     start = f"The gain stabilizes only {share:.0%} of the plants that are plausible given the data."
     if hidden is None:
         return f"{start} Gather more samples, or excite the plant more strongly."
     return (
         f"{start} The log shows {hidden.finding}, but cannot settle what that does to this loop. "
         "Excite the plant with an input that jumps at random every few steps, as steps and ramps "
-        f"alone show little, and record for longer. Design with {_remedy(evidence)}."
+        f"alone show little, and record for longer. Design with {_remedy(context)}."
     )
 
 
-def _remedy(evidence: Evidence) -> str:
-    lagged = evidence.sample().fit.lagged
-    if lagged and evidence.problem.plant.growth.lags:
-        return f"the longer history of problem.with_history({lagged.growth.lags})"
+def _remedy(context: DesignContext) -> str:
+    lagged = context.sample().fit.lagged
+    if lagged and context.problem.plant.augmentation.lags:
+        return f"the longer history of problem.with_history({lagged.augmentation.lags})"
     return "problem.with_history()"

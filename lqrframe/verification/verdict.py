@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import DesignFailedError, warn
 from lqrframe.errors.wording import listing
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_array, as_matrix, read_only
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
@@ -51,7 +51,7 @@ def evaluate(problem: DesignProblem, K: ArrayLike) -> DesignResult:
     unstable
     """
     require_problem(problem)
-    result, doubts = _judge(Evidence.of(problem), _as_gain(K, problem))
+    result, doubts = _judge(DesignContext.of(problem), _as_gain(K, problem))
     for doubt in doubts if result.stable else ():
         warn(doubt)
     return result
@@ -65,20 +65,20 @@ def _as_gain(given: ArrayLike, problem: DesignProblem) -> Array:
     return as_matrix(gain, "K", m, n)
 
 
-def verify(evidence: Evidence, K: Array, **fields: Any) -> DesignResult:
+def verify(context: DesignContext, K: Array, **fields: Any) -> DesignResult:
     """The result for a gain that stabilizes and meets every constraint; else an error."""
-    result, doubts = _judge(evidence, K, **fields)
+    result, doubts = _judge(context, K, **fields)
     _reject_faults(result)
-    if evidence.optimum is None and not result.marginal_modes:
+    if context.optimum is None and not result.marginal_modes:
         require_optimum(result.problem, result.system, K)
     for caveat in (*_caveats(result), *doubts):
         warn(caveat)
     return result
 
 
-def _judge(evidence: Evidence, K: Array, **fields: Any) -> tuple[DesignResult, tuple[str, ...]]:
+def _judge(context: DesignContext, K: Array, **fields: Any) -> tuple[DesignResult, tuple[str, ...]]:
     """The result for any gain, and the doubts that its data leave."""
-    problem, system, optimum = evidence.problem, evidence.system, evidence.optimum
+    problem, system, optimum = context.problem, context.system, context.optimum
     is_optimum = optimum is not None and np.array_equal(optimum.K, K)
     loop = marginal_loop(system, K) if problem.allow_marginal else None
     free_optimum, doubts = None, []
@@ -101,14 +101,14 @@ def _judge(evidence: Evidence, K: Array, **fields: Any) -> tuple[DesignResult, t
             "too large for extended precision, or so sensitive that rounding the gain matters. "
             "A reduced model or another sampling period would be more accurate."
         )
-    data = judge_on_data(evidence, K) if evidence.estimate else DataVerdict()
+    data = judge_on_data(context, K) if context.estimate else DataVerdict()
     result = DesignResult(
         problem,
         system,
         K,
         read_only(X),
         uncertainty=data.uncertainty,
-        fit=evidence.estimate.fit if evidence.estimate else None,
+        fit=context.estimate.fit if context.estimate else None,
         refutation=data.refutation,
         free_optimum=free_optimum,
         **fields,

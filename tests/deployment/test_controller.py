@@ -46,13 +46,15 @@ def test_a_reference_is_held_at_the_least_cost_in_any_units(seed):
 
 @pytest.mark.parametrize("estimator", [None, FILTER])
 @pytest.mark.parametrize(
-    "grown",
+    "augmented",
     [INTEGRAL, INTEGRAL.with_input_delay(2), PROBLEM.with_input_delay(2).with_integrators("angle")],
 )
-def test_integrators_leave_no_offset_on_a_wrong_model(grown, estimator):
-    true = PLANT.replace(A=0.995 * PLANT.A, B=0.9 * PLANT.B).with_input_delay(grown.n_states - 3)
+def test_integrators_leave_no_offset_on_a_wrong_model(augmented, estimator):
+    true = PLANT.replace(A=0.995 * PLANT.A, B=0.9 * PLANT.B).with_input_delay(
+        augmented.n_states - 3
+    )
     C = true.C if estimator else np.eye(2, true.n_states)
-    states, _ = drive(lq.Controller(lq.solve(grown), estimator), true, 1500, 2, C=C, load=0.7)
+    states, _ = drive(lq.Controller(lq.solve(augmented), estimator), true, 1500, 2, C=C, load=0.7)
     assert states[-1, 0] == pytest.approx(2, abs=1e-8)
 
 
@@ -71,8 +73,8 @@ def test_output_feedback_takes_its_own_sensors():
     C = np.array([[1, 0.5], [2, 1]])  # two sensors of the same thing, of which one may be read
     result = lq.solve(PROBLEM.replace(constraints=lq.StructureConstraint([0, 1], C)))
     assert lq.Controller(result).step([np.nan, 3]) == pytest.approx(-3 * result.output_gain[0, 1])
-    grown = result.problem.with_integrators(C[1], 0.01)
-    states, _ = drive(lq.Controller(lq.solve(grown)), PLANT, 3000, 4, C=C, load=1)
+    augmented = result.problem.with_integrators(C[1], 0.01)
+    states, _ = drive(lq.Controller(lq.solve(augmented)), PLANT, 3000, 4, C=C, load=1)
     assert C[1] @ states[-1] == pytest.approx(4)
 
 

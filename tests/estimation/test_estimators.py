@@ -127,11 +127,11 @@ def test_a_drop_in_names_its_own_arguments(arguments, words):
         lq.dlqe(*arguments)
 
 
-def test_of_a_grown_plant_only_the_own_states_are_estimated():
-    grown, noise = PLANT.with_integrators().with_input_delay(2), lq.Noise([1, 2], 1)
-    assert np.array_equal(lq.kalman(grown, noise).L, lq.kalman(PLANT, noise).L)
+def test_of_a_augmented_plant_only_the_own_states_are_estimated():
+    augmented, noise = PLANT.with_integrators().with_input_delay(2), lq.Noise([1, 2], 1)
+    assert np.array_equal(lq.kalman(augmented, noise).L, lq.kalman(PLANT, noise).L)
     with pytest.raises(lq.InvalidProblemError, match="C reads an integrator"):
-        lq.kalman(grown.replace(C=np.eye(5)), noise)
+        lq.kalman(augmented.replace(C=np.eye(5)), noise)
 
 
 @pytest.mark.parametrize("plant", [PLANT, FLOW])

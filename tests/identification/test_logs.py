@@ -54,10 +54,10 @@ def test_a_dead_time_refutes_the_plain_gain_and_history_mends_it(steps):
 def test_history_comes_near_the_design_that_knows_the_delay():
     plant, stated = late(5)
     best = lq.solve(lq.DesignProblem(MOTOR, COST).with_input_delay(5))
-    grown = stated.replace(initial_covariance=1).with_history()
-    assert lq.solve(grown).cost == pytest.approx(best.cost, rel=0.03)
-    assert grown.plant.state_names[-1] == f"u[0] delayed {grown.n_states // 2}"
-    assert settles(lq.solve(grown.with_integrators(1, 0.01)), plant)
+    augmented = stated.replace(initial_covariance=1).with_history()
+    assert lq.solve(augmented).cost == pytest.approx(best.cost, rel=0.03)
+    assert augmented.plant.state_names[-1] == f"u[0] delayed {augmented.n_states // 2}"
+    assert settles(lq.solve(augmented.with_integrators(1, 0.01)), plant)
 
 
 def test_a_gain_that_works_passes_with_the_margins_of_the_model_with_lags():

@@ -159,7 +159,7 @@ def test_the_blocked_inverse_survives_a_singular_leading_block():
 def test_an_unreachable_mode_is_named(designer):
     A = scipy.linalg.block_diag([[1, 0.5], [0.5, 1]], 0.5)
     plant = lq.Plant(A, [1, -1, 1], states=["left", "right", "other"])
-    with pytest.raises(lq.NotStabilizableError, match=r"1\.5, made up of left and right, and"):
+    with pytest.raises(lq.NotStabilizableError, match=r"1\.5, made up of left and right, so"):
         lq.solve(lq.DesignProblem(plant, lq.Cost(1, 1)), designer)
 
 

@@ -8,10 +8,10 @@ import scipy.linalg
 from helpers import by_control, cost_of, differences, distance, random_problem
 
 import lqrframe as lq
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.numerics import dual
 from lqrframe.toolkit.penalty import Penalty
-from lqrframe.toolkit.scaled import Landscape
+from lqrframe.toolkit.scaled import ScaledObjective
 
 MASK = np.array([[1, 0, 1], [1, 1, 0]])
 C = np.random.default_rng(1).normal(size=(3, 4))
@@ -58,27 +58,29 @@ def test_the_gradient_of_the_excitation_objective():
 
 @pytest.mark.parametrize("limited", [False, True])
 def test_the_gradient_and_hessian_that_newton_uses(limited):
-    landscape = Landscape.of(STATED, Evidence(STATED).system)
+    objective = ScaledObjective.of(STATED, DesignContext(STATED).system)
     if limited:
         limits = STATED.replace(constraints=lq.EnergyConstraint(5, 0.01, 0.002)).energy
-        penalty = Penalty.of(limits, landscape.units, np.ones(6), np.ones(6), 100)
-        landscape = replace(landscape, penalty=penalty)
-    L, D = L0 / landscape.entries.scale, MASK * np.random.default_rng(0).normal(size=MASK.shape)
-    point = landscape.at(L)
-    assert not limited or (point.penalty.prices.any() and point.penalty.bound_price.any())
-    assert distance(point.gradient, MASK * differences(lambda L: landscape.at(L).value, L)) < 1e-6
-    turned = (landscape.at(L + 1e-6 * D).gradient - landscape.at(L - 1e-6 * D).gradient) / 2e-6
+        penalty = Penalty.of(limits, objective.units, np.ones(6), np.ones(6), 100)
+        objective = replace(objective, penalty=penalty)
+    L, D = L0 / objective.entries.scale, MASK * np.random.default_rng(0).normal(size=MASK.shape)
+    point = objective.at(L)
+    assert not limited or (point.penalty.multipliers.any() and point.penalty.bound_multiplier.any())
+    assert distance(point.gradient, MASK * differences(lambda L: objective.at(L).value, L)) < 1e-6
+    turned = (objective.at(L + 1e-6 * D).gradient - objective.at(L - 1e-6 * D).gradient) / 2e-6
     assert distance(point.curvature(D), turned) < 1e-4
 
 
 def test_the_gradient_and_hessian_of_the_dual():
     stated = random_problem(2)
-    function = dual._Dual(Evidence(stated).system, stated.Z, np.array([9, np.inf, 20, 5, 2, 3]))
+    function = dual._Dual(
+        DesignContext(stated).system, stated.Z, np.array([9, np.inf, 20, 5, 2, 3])
+    )
     nu, change = np.linspace(1, 3, 5), np.linspace(-1, 2, 5)
-    point = dual._Point(function, nu)
-    slopes = differences(lambda nu: dual._Point(function, nu).value, nu, 1e-5)
+    point = dual._DualIterate(function, nu)
+    slopes = differences(lambda nu: dual._DualIterate(function, nu).value, nu, 1e-5)
     assert distance(point.gradient, slopes) < 1e-6
-    ahead, behind = (dual._Point(function, nu + h * change).gradient for h in (1e-5, -1e-5))
+    ahead, behind = (dual._DualIterate(function, nu + h * change).gradient for h in (1e-5, -1e-5))
     assert distance(point.curvature(change), (behind - ahead) / 2e-5) < 1e-6
 
 

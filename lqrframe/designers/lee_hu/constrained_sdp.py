@@ -10,7 +10,7 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.designers.lee_hu.lmi import Coordinates, Primal, is_mismatch
 from lqrframe.designers.lee_hu.semidefinite import MAX_SIZE, SemidefiniteDesigner
 from lqrframe.errors import DesignFailedError
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_count, as_positive
 from lqrframe.model.constraints.base import FEASIBLE, TOLERANCE
 from lqrframe.model.constraints.energy import EnergyConstraint
@@ -21,7 +21,7 @@ from lqrframe.numerics.dual import maximize_dual
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.numerics.system import System, energies
-from lqrframe.toolkit.unconstrained import Reference, definite_covariance, energy_limits
+from lqrframe.toolkit.unconstrained import UnconstrainedOptimum, definite_covariance, energy_limits
 from lqrframe.verification.diagnosis import explain_conflict
 
 _BINDING = 0.999  # of a limit; below this the slack is more than a rough solver's error
@@ -50,7 +50,9 @@ class _Round:
 class _Program:
     """The program, compiled once. Its centre, its price on slack and its margins can change."""
 
-    def __init__(self, problem: DesignProblem, system: System, reference: Reference) -> None:
+    def __init__(
+        self, problem: DesignProblem, system: System, unconstrained: UnconstrainedOptimum
+    ) -> None:
         import cvxpy as cp
 
         self.problem, self.system, self.limits = problem, system, energy_limits(problem)
@@ -58,7 +60,7 @@ class _Program:
         self.rho = (problem.energy and problem.energy.input_to_state) or np.inf
         # Under constraints `Z` moves the gain, so it gets no more than a trace.
         Z = definite_covariance(system, problem.Z, 1e-8 if problem.constraints else 1e-3)
-        self.coordinates = coordinates = Coordinates.of(system, Z, reference)
+        self.coordinates = coordinates = Coordinates.of(system, Z, unconstrained)
         self.primal = primal = Primal(coordinates)
         self.margins = cp.Parameter(len(self.limited) + 1, value=np.ones(len(self.limited) + 1))
         rows = coordinates.joint[self.limited] / np.sqrt(self.limits[self.limited, None])
@@ -104,16 +106,16 @@ class _Program:
         return _Round(K, self.primal.G.value, cost, ratios, multipliers, details)
 
 
-def _reference_under_limits(evidence: Evidence) -> Reference:
+def _optimum_under_limits(context: DesignContext) -> UnconstrainedOptimum:
     """Scales for the program. A limit can leave a signal far smaller than the LQR gain has it."""
-    problem, multipliers = evidence.problem, None
+    problem, multipliers = context.problem, None
     if np.isfinite(limits := energy_limits(problem)).any():
         with suppress(NoSolutionError):
-            dual = maximize_dual(evidence.system, problem.Z, limits)
+            dual = maximize_dual(context.system, problem.Z, limits)
             if dual.conflict:
                 raise explain_conflict(dual, problem)
             multipliers = dual.multipliers
-    return Reference.of(evidence, multipliers)
+    return UnconstrainedOptimum.of(context, multipliers)
 
 
 class ConstrainedSDP(SemidefiniteDesigner):
@@ -163,9 +165,9 @@ class ConstrainedSDP(SemidefiniteDesigner):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Solve without ρ; then, if that is over it, re-centre its inequality until it settles."""
-        evidence = Evidence.of(problem)
-        reference = _reference_under_limits(evidence)
-        program, converged = _Program(problem, evidence.system, reference), True
+        context = DesignContext.of(problem)
+        unconstrained = _optimum_under_limits(context)
+        program, converged = _Program(problem, context.system, unconstrained), True
         if program.rho < np.inf and not self.refine:
             program.centre.value = program.coordinates.T
             best = self._round(program, program.with_bound, monitor)
@@ -183,7 +185,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
             )
         # The program's objective bounds its gain's cost, unless the solver was not accurate.
         objective = best.details["objective"]
-        overrun = best.cost > objective and is_mismatch(best.cost, objective, reference.cost)
+        overrun = best.cost > objective and is_mismatch(best.cost, objective, unconstrained.cost)
         return Proposal(
             best.K,
             multipliers=best.multipliers,

@@ -22,7 +22,7 @@ _STEPS_PER_ROUND = 40  # of stabilizing; gradient steps need about this many to 
 
 
 class Descent(Designer):
-    """`K ← Π(K - γ∇J)`, on whichever landscape a subclass supplies."""
+    """`K ← Π(K - γ∇J)`, on whichever objective a subclass supplies."""
 
     accepts = (StructureConstraint,)
 
@@ -50,4 +50,4 @@ class Descent(Designer):
             else:
                 steps = constant_steps(point, self.tol, self.step)
             point, converged, _ = walk(point, steps, self.max_iter, monitor)
-        return point.landscape.entries.users_gain(point.L), converged
+        return point.objective.entries.users_gain(point.L), converged

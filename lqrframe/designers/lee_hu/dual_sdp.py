@@ -5,10 +5,10 @@ import numpy as np
 from lqrframe.design.proposal import Proposal
 from lqrframe.designers.lee_hu.lmi import Coordinates, is_mismatch
 from lqrframe.designers.lee_hu.semidefinite import SemidefiniteDesigner
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.unconstrained import Reference, definite_covariance
+from lqrframe.toolkit.unconstrained import UnconstrainedOptimum, definite_covariance
 
 
 class DualSDP(SemidefiniteDesigner):
@@ -35,10 +35,14 @@ class DualSDP(SemidefiniteDesigner):
         """Solve the program in well-scaled coordinates."""
         import cvxpy as cp
 
-        evidence = Evidence.of(problem)
-        system, reference = evidence.system, Reference.of(evidence)
+        context = DesignContext.of(problem)
+        system, unconstrained = context.system, UnconstrainedOptimum.of(context)
         Z = definite_covariance(system, problem.Z)
-        coordinates, n, m = Coordinates.of(system, Z, reference), problem.n_states, problem.n_inputs
+        coordinates, n, m = (
+            Coordinates.of(system, Z, unconstrained),
+            problem.n_states,
+            problem.n_inputs,
+        )
         AB, states = coordinates.system.transition, np.eye(n, n + m)
 
         P, W = cp.Variable((n + m, n + m), symmetric=True), cp.Variable((n, n), symmetric=True)
@@ -58,7 +62,7 @@ class DualSDP(SemidefiniteDesigner):
         cost = self._true_cost(system, Z, K, status, monitor)
         return Proposal(
             K,
-            converged=not is_mismatch(cost, objective, reference.cost),
+            converged=not is_mismatch(cost, objective, unconstrained.cost),
             details={
                 "solver_status": status,
                 "objective": objective,

@@ -12,13 +12,13 @@ from lqrframe.toolkit.walk import STATIONARY
 def constant_steps(point: Iterate, tol: float, step: float) -> Steps:
     """The paper's plain iteration, which is tied to the user's units."""
     while tol == 0 or _promised_saving(point) > tol:
-        landscape = point.landscape
-        L = point.L - step * point.gradient / landscape.entries.scale**2
-        if (following := landscape.at(L)) is None:
+        objective = point.objective
+        L = point.L - step * point.gradient / objective.entries.scale**2
+        if (following := objective.at(L)) is None:
             raise DesignFailedError(
                 f"A step of {step:g} took the gain out of the stabilizing set. "
                 "Use a smaller step, or step='armijo'.",
-                K=landscape.entries.users_gain(L),
+                K=objective.entries.users_gain(L),
             )
         point = following.reached()
         yield point

@@ -7,7 +7,7 @@ import numpy as np
 
 from lqrframe.numerics.linalg import Array, symmetric, unit_diagonal
 from lqrframe.numerics.system import System
-from lqrframe.toolkit.unconstrained import Reference
+from lqrframe.toolkit.unconstrained import UnconstrainedOptimum
 
 _MISMATCH = 1e-4  # of the cost; a solver that has converged is a hundred times nearer
 
@@ -28,15 +28,15 @@ class Coordinates:
     Z: Array
 
     @classmethod
-    def of(cls, system: System, Z: Array, reference: Reference) -> "Coordinates":
-        """The system and `Z` in the coordinates that the reference suggests."""
-        cost = reference.cost
-        root, root_inverse = _root(reference.Sigma)
-        values, vectors = np.linalg.eigh(symmetric(root.T @ reference.X @ root) / cost)
+    def of(cls, system: System, Z: Array, unconstrained: UnconstrainedOptimum) -> "Coordinates":
+        """The system and `Z` in the coordinates that the unconstrained optimum suggests."""
+        cost = unconstrained.cost
+        root, root_inverse = _root(unconstrained.Sigma)
+        values, vectors = np.linalg.eigh(symmetric(root.T @ unconstrained.X @ root) / cost)
         # A direction that costs nothing is stretched a hundredfold at most.
         stretch = np.maximum(np.abs(values), 1e-8 * np.abs(values).max()) ** 0.25
         T, T_inverse = root @ vectors / stretch, stretch[:, None] * vectors.T @ root_inverse
-        U = _root(reference.P22 / cost)[1].T
+        U = _root(unconstrained.P22 / cost)[1].T
         scaled = System(
             T_inverse @ system.A @ T,
             T_inverse @ system.B @ U,

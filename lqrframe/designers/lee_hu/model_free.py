@@ -5,16 +5,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
-from lqrframe.designers.lee_hu.runs import Runs
+from lqrframe.designers.lee_hu.runs import FreshRuns
 from lqrframe.errors import InvalidProblemError
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_array, as_count
 from lqrframe.model.plants.discrete import Simulator
 from lqrframe.model.plants.matrices import Model
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
-from lqrframe.toolkit.scaled import Iterate, Landscape
+from lqrframe.toolkit.scaled import Iterate, ScaledObjective
 from lqrframe.toolkit.stabilize import Stabilizer, first_point
 
 
@@ -60,7 +60,7 @@ class ModelFree(Designer):
                 "or use plant.simulator()."
             )
         if self.horizon is not None:
-            runs = Runs(
+            runs = FreshRuns(
                 problem,
                 monitor,
                 self.horizon,
@@ -70,9 +70,9 @@ class ModelFree(Designer):
                 truncated=truncated,
             )
             return runs.first_point(self.K0, stabilizer), runs.details
-        evidence = Evidence.shared(problem) or Evidence(problem, monitor)
-        estimate = evidence.sample(self.seed, self.max_calls)
-        landscape = Landscape.of(problem, evidence.system)
+        context = DesignContext.shared(problem) or DesignContext(problem, monitor)
+        estimate = context.sample(self.seed, self.max_calls)
+        objective = ScaledObjective.of(problem, context.system)
         if from_samples:
-            landscape = landscape.started_from(estimate.excitation)
-        return first_point(landscape, self.K0, stabilizer), estimate.details
+            objective = objective.started_from(estimate.excitation)
+        return first_point(objective, self.K0, stabilizer), estimate.details

@@ -87,7 +87,7 @@ class PrimalDualQ(ModelFree):
         )
         point, details = self._first_point(problem, monitor, stabilizer)
         point, converged, _ = walk(point, steps(point), self.max_iter, monitor, _residuals)
-        K = point.landscape.entries.users_gain(point.L)
+        K = point.objective.entries.users_gain(point.L)
         return Proposal(K, converged=converged, details=details)
 
 
@@ -102,7 +102,7 @@ def _primal_dual_steps(point: Iterate, tol: float) -> Steps:
     while True:
         K = _greedy_gain(point)  # primal step
         change = relative(K - point.K, K)
-        following = point.landscape.at(K)
+        following = point.objective.at(K)
         if following is None:
             return False
         point = following.reached()  # dual step: the Q-function of the new gain
@@ -120,7 +120,7 @@ def _residuals(point: Iterate) -> dict[str, float]:
     T = lift(K)
     A_K = T @ system.transition
     return {
-        "primal_residual": relative(A_K @ S @ A_K.T + T @ point.landscape.Z @ T.T - S, S),
+        "primal_residual": relative(A_K @ S @ A_K.T + T @ point.objective.Z @ T.T - S, S),
         "dual_residual": relative(A_K.T @ P @ A_K + system.weights - P, P),
         "stationarity_residual": relative(point.E, point.gain_equation[1]),
     }

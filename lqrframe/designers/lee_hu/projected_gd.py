@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 
 from lqrframe.design.proposal import Proposal
 from lqrframe.designers.lee_hu.descent import Descent, StepRule
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_count
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.scaled import Landscape
+from lqrframe.toolkit.scaled import ScaledObjective
 from lqrframe.toolkit.stabilize import first_point
 
 
@@ -64,9 +64,9 @@ class ProjectedGD(Descent):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Descend on the model."""
-        landscape = replace(
-            Landscape.of(problem, Evidence.of(problem).system), horizon=self.horizon
+        objective = replace(
+            ScaledObjective.of(problem, DesignContext.of(problem).system), horizon=self.horizon
         )
-        point = first_point(landscape, self.K0, self._stabilizer(monitor))
+        point = first_point(objective, self.K0, self._stabilizer(monitor))
         K, converged = self._descend(point, monitor)
         return Proposal(K, converged=converged)

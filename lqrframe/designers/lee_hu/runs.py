@@ -15,7 +15,7 @@ from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import System, Units
 from lqrframe.toolkit.entries import FreeEntries
-from lqrframe.toolkit.scaled import Iterate, Landscape
+from lqrframe.toolkit.scaled import Iterate, ScaledObjective
 from lqrframe.toolkit.stabilize import Stabilizer
 from lqrframe.toolkit.walk import DeadEndError
 
@@ -31,11 +31,11 @@ class _Lesson(NamedTuple):
     diverged: bool
 
 
-class Runs:
+class FreshRuns:
     """Runs of `horizon + 1` steps from each probe `[x; u]`, which follow the gain from the second.
 
     The paper's equation `αW'PW + S̃(Λ - P)S̃ = 0` is the Stein equation of `WS̃⁻¹`, the least-squares
-    map from one sample to the next. So one gain's runs make a landscape, on which the step from
+    map from one sample to the next. So one gain's runs make an objective, on which the step from
     that gain is chosen. The next gain gets runs of its own.
     """
 
@@ -74,11 +74,11 @@ class Runs:
                 lesson = self._run(K)
             except DeadEndError as reason:
                 raise DesignFailedError(f"No stabilizing gain was found. {reason}", K=K) from None
-            landscape = replace(Landscape.of(self.problem, lesson.system), runs=self.arrive)
-            L = landscape.entries.start(K)
-            if point := self._point(landscape, L, lesson):
+            objective = replace(ScaledObjective.of(self.problem, lesson.system), runs=self.arrive)
+            L = objective.entries.start(K)
+            if point := self._point(objective, L, lesson):
                 return point
-            K = landscape.entries.users_gain(stabilizer(landscape, L))
+            K = objective.entries.users_gain(stabilizer(objective, L))
         raise DesignFailedError(
             "No stabilizing gain was found: the runs under each one diverge. Pass a stabilizing "
             "K0, or shorten the horizon and lower the probes to where the plant is nearly linear.",
@@ -87,22 +87,22 @@ class Runs:
 
     def arrive(self, foreseen: Iterate) -> Iterate:
         """The point that a step has led to, as its own runs show it."""
-        landscape, L = foreseen.landscape, foreseen.L
-        if point := self._point(landscape, L, self._run(landscape.entries.users_gain(L))):
+        objective, L = foreseen.objective, foreseen.L
+        if point := self._point(objective, L, self._run(objective.entries.users_gain(L))):
             return point
         raise DeadEndError(
             "The runs under the next gain diverge, although those before it foretold otherwise. "
             "Lower the probes if the plant is nonlinear, or give more of them if it is noisy."
         )
 
-    def _point(self, landscape: Landscape, L: Array, lesson: _Lesson) -> Iterate | None:
-        """Of `landscape` this keeps the units and the structure, and nothing that was learned."""
-        landscape = replace(landscape, system=landscape.units.system_in(lesson.system))
+    def _point(self, objective: ScaledObjective, L: Array, lesson: _Lesson) -> Iterate | None:
+        """Of `objective` this keeps the units and the structure, and nothing that was learned."""
+        objective = replace(objective, system=objective.units.system_in(lesson.system))
         if self.from_probes:
-            landscape = landscape.started_from(self.probes.T @ self.probes)
-        point = None if lesson.diverged else landscape.at(L)
+            objective = objective.started_from(self.probes.T @ self.probes)
+        point = None if lesson.diverged else objective.at(L)
         if point and self.truncated:
-            point.Sigma = landscape.units.divide(lesson.later_spread)
+            point.Sigma = objective.units.divide(lesson.later_spread)
         return point
 
     def _run(self, K: Array) -> _Lesson:

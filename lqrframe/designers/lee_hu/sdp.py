@@ -3,10 +3,10 @@
 from lqrframe.design.proposal import Proposal
 from lqrframe.designers.lee_hu.lmi import Coordinates, Primal, is_mismatch
 from lqrframe.designers.lee_hu.semidefinite import SemidefiniteDesigner
-from lqrframe.identification.context import Evidence
+from lqrframe.identification.context import DesignContext
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.unconstrained import Reference, definite_covariance
+from lqrframe.toolkit.unconstrained import UnconstrainedOptimum, definite_covariance
 
 
 class SDP(SemidefiniteDesigner):
@@ -44,10 +44,10 @@ class SDP(SemidefiniteDesigner):
         """Solve the program in well-scaled coordinates."""
         import cvxpy as cp
 
-        evidence = Evidence.of(problem)
-        system, reference = evidence.system, Reference.of(evidence)
+        context = DesignContext.of(problem)
+        system, unconstrained = context.system, UnconstrainedOptimum.of(context)
         Z = definite_covariance(system, problem.Z)
-        primal = Primal(Coordinates.of(system, Z, reference))
+        primal = Primal(Coordinates.of(system, Z, unconstrained))
         program = cp.Problem(cp.Minimize(primal.cost), [primal.inequality])
         status = self._solve(program, monitor, alternative="ARE")
         K, details = primal.gain(), primal.details()
@@ -55,6 +55,6 @@ class SDP(SemidefiniteDesigner):
         cost = self._true_cost(system, Z, K, status, monitor)
         return Proposal(
             K,
-            converged=not is_mismatch(cost, details["objective"], reference.cost),
+            converged=not is_mismatch(cost, details["objective"], unconstrained.cost),
             details={"solver_status": status, **details},
         )

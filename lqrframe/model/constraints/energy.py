@@ -77,13 +77,13 @@ class EnergyConstraint(BuiltIn):
 
     def check(self, result: ClosedLoop) -> list[Check]:
         """Compare the diagonal of `S` with the limits, and `‖K‖²` with `ρ`."""
-        prices = getattr(result, "multipliers", None)
+        multipliers = getattr(result, "multipliers", None)
         checks = [
             Check(
                 f"energy of {self._label(int(i))}",
                 float(result.S[i, i]),
                 float(self.limits[i]),
-                None if prices is None else float(prices[i]),
+                None if multipliers is None else float(multipliers[i]),
             )
             for i in np.flatnonzero(np.isfinite(self.limits))
         ]

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.arguments import as_count, as_outputs, check_size
-from lqrframe.model.augmentation import Growth, Stage
+from lqrframe.model.augmentation import Augmentation, Stage
 from lqrframe.model.value import Value
 from lqrframe.numerics.lazy import lazy
 
@@ -17,12 +17,12 @@ class Dynamics(Value):
     domain : {"discrete", "continuous"}
     n_states, n_inputs : int
     state_names, input_names : tuple of str
-        Sizes and names count the states that growth has added.
+        Sizes and names count the states that augmentation has added.
     """
 
     domain: ClassVar[Literal["discrete", "continuous"]] = "discrete"
 
-    # With one of these arguments replaced it is another plant, and the record of growth is dropped.
+    # With one of these arguments replaced it is another plant, and its augmentation is dropped.
     defined_by: ClassVar[tuple[str, ...]] = ()
 
     dt: float | None
@@ -32,46 +32,71 @@ class Dynamics(Value):
     input_names: tuple[str, ...]
 
     @lazy
-    def growth(self) -> Growth:
+    def augmentation(self) -> Augmentation:
         """Which states were added, and how."""
-        return Growth(self.n_states, self.n_inputs)
+        return Augmentation(self.n_states, self.n_inputs)
 
-    def grown(self, stage: Stage) -> Self:
+    def augmented(self, stage: Stage) -> Self:
         """Return the plant with the states of one more stage, and with that on its record."""
-        growth = self.growth.then(stage)
-        check_size(growth.n_states, f"The plant with its {stage[0]}")
-        return self if growth.n_states == self.n_states else self.with_growth(growth)
+        augmentation = self.augmentation.then(stage)
+        check_size(augmentation.n_states, f"The plant with its {stage[0]}")
+        return (
+            self if augmentation.n_states == self.n_states else self.with_augmentation(augmentation)
+        )
 
-    def with_growth(self, growth: Growth) -> Self:
+    def with_augmentation(self, augmentation: Augmentation) -> Self:
         """Return the plant with this record. It has the states of the first few stages, or none.
 
         The constructor's arguments stay as they are, so a log is not copied.
         """
         copy = object.__new__(type(self))
         copy._set(**vars(self))
-        copy.__setstate__(growth)
+        copy.__setstate__(augmentation)
         return copy
 
-    def ungrown(self) -> Self:
-        """Return the plant as it was before any growth."""
-        return type(self)(**self._arguments) if self.growth.stages else self
+    def unaugmented(self) -> Self:
+        """Return the plant as it was before any augmentation."""
+        return type(self)(**self._arguments) if self.augmentation.stages else self
 
     def replace(self, **changes: Any) -> Self:
-        """Return a changed copy. It stays grown, unless the change makes it another plant."""
+        """Return a changed copy. It stays augmented, unless the change makes it another plant."""
         changed = super().replace(**changes)
-        stays = self.growth.stages and self._agrees(changed, self.defined_by)
-        return changed.with_growth(self.growth) if stays else changed
+        stays = self.augmentation.stages and self._agrees(changed, self.defined_by)
+        return changed.with_augmentation(self.augmentation) if stays else changed
+
+    # The names that these members were released under.
+
+    @property
+    def growth(self) -> Augmentation:
+        """The same as `augmentation`."""
+        return self.augmentation
+
+    def grown(self, stage: Stage) -> Self:
+        """The same as `augmented`."""
+        return self.augmented(stage)
+
+    def with_growth(self, growth: Augmentation) -> Self:
+        """The same as `with_augmentation`."""
+        return self.with_augmentation(growth)
+
+    def ungrown(self) -> Self:
+        """The same as `unaugmented`."""
+        return self.unaugmented()
 
     def __reduce__(self) -> tuple[Any, ...]:
         plain = super().__reduce__()
-        return (*plain, self.growth) if self.growth.stages else plain
+        return (*plain, self.augmentation) if self.augmentation.stages else plain
 
-    def __setstate__(self, growth: Growth) -> None:
-        names = growth.names(self.state_names, self.input_names)
-        self._set(growth=growth, n_states=growth.n_states, state_names=names)
+    def __setstate__(self, augmentation: Augmentation) -> None:
+        names = augmentation.names(self.state_names, self.input_names)
+        self._set(augmentation=augmentation, n_states=augmentation.n_states, state_names=names)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Dynamics) and super().__eq__(other) and self.growth == other.growth
+        return (
+            isinstance(other, Dynamics)
+            and super().__eq__(other)
+            and self.augmentation == other.augmentation
+        )
 
     __hash__ = Value.__hash__
 
@@ -81,7 +106,7 @@ def integrators(plant: Dynamics, C: Any) -> Stage:
     C = getattr(plant, "C", None) if C is None else C
     if C is None:
         raise InvalidProblemError("The plant has no C. Pass C, the outputs to integrate.")
-    return "integrators", as_outputs(C, "C", plant.state_names, plant.growth.n_own)
+    return "integrators", as_outputs(C, "C", plant.state_names, plant.augmentation.n_own)
 
 
 def input_delay(plant: Dynamics, steps: Any) -> Stage:

@@ -139,7 +139,7 @@ class Plant(Model):
         >>> lq.Plant(0.5, 1, inputs=["valve"]).with_input_delay(2).states
         ('x[0]', 'valve delayed 1', 'valve delayed 2')
         """
-        return self.grown(input_delay(self, steps))
+        return self.augmented(input_delay(self, steps))
 
 
 class Simulator(Dynamics):
@@ -209,15 +209,15 @@ class Simulator(Dynamics):
 
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Call `step` on copies of `x` and `u`, and check what it returns."""
-        growth = self.growth
-        if not growth.stages:
+        augmentation = self.augmentation
+        if not augmentation.stages:
             return self._own_step(x, u)
         joint = np.append(x, u)
-        own = self._own_step(joint[: growth.n_own], growth.applied @ joint)
-        return np.append(own, growth.update @ joint)
+        own = self._own_step(joint[: augmentation.n_own], augmentation.applied @ joint)
+        return np.append(own, augmentation.update @ joint)
 
     def _own_step(self, x: ArrayLike, u: ArrayLike) -> Array:
-        n = self.growth.n_own
+        n = self.augmentation.n_own
         returned = self.step(np.array(x, dtype=float), np.array(u, dtype=float))
         try:
             following = as_array(returned, "the next state")
@@ -252,8 +252,8 @@ class Simulator(Dynamics):
         >>> print(plant.A.round(9), plant.B.round(9))
         [[7.]] [[3.]]
         """
-        if self.growth.stages:
-            return self.ungrown().linearize(x, u).with_growth(self.growth)
+        if self.augmentation.stages:
+            return self.unaugmented().linearize(x, u).with_augmentation(self.augmentation)
         n = self.n_states
         x = as_vector(0 if x is None else x, "x", n)
         point = np.append(x, as_vector(0 if u is None else u, "u", self.n_inputs))

@@ -35,7 +35,6 @@ def jacobian(step: StepFunction, point: Array, n: int, scale: Array, names: Sequ
         slope(partial(_moved, step, point, n, i), point[i], _FIRST_STEP * size)
         for i, size in enumerate(sizes)
     ]
-    transition: Array
     transition, error = np.array(slopes).transpose(1, 2, 0)
     signals = np.array(names)
     if (undefined := np.isinf(error).any(axis=0)).any():
@@ -49,7 +48,7 @@ def jacobian(step: StepFunction, point: Array, n: int, scale: Array, names: Sequ
             f"The derivative by {listing(signals[rough])} does not settle: step jumps or is "
             "coarsely rounded near this point. Smooth it, or choose another point or scale."
         )
-    return transition
+    return np.asarray(transition)
 
 
 def _moved(step: StepFunction, point: Array, n: int, index: int, value: float) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.model.arguments import as_matrix, as_signal_names, as_square
-from lqrframe.model.augmentation import Growth
+from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.plants.base import Dynamics, integrators
 from lqrframe.model.plants.interop import state_space
 from lqrframe.model.value import Value
@@ -75,32 +75,32 @@ class Model(Dynamics):
         >>> lq.Plant(0.5, 1, states=["level"]).with_integrators([1]).states
         ('level', 'integral of level')
         """
-        return self.grown(integrators(self, C))
+        return self.augmented(integrators(self, C))
 
-    def with_growth(self, growth: Growth) -> Self:
+    def with_augmentation(self, augmentation: Augmentation) -> Self:
         """Return the plant with this record, and with the states of the stages that it lacks."""
-        n, added = self.n_states, growth.n_states - self.n_states
+        n, added = self.n_states, augmentation.n_states - self.n_states
         if not added:
-            return super().with_growth(growth)
-        A, B = growth.extend(self.A, self.B)
+            return super().with_augmentation(augmentation)
+        A, B = augmentation.extend(self.A, self.B)
         if self.domain == "continuous":
             A[n:, n:] = np.tril(A[n:, n:], -1)  # here an integrator's pole is 0, not 1
         C = None if self.C is None else np.pad(self.C, [(0, 0), (0, added)])
-        names = growth.names(self.states, self.inputs)
-        return self.replace(A=A, B=B, C=C, states=names).with_growth(growth)
+        names = augmentation.names(self.states, self.inputs)
+        return self.replace(A=A, B=B, C=C, states=names).with_augmentation(augmentation)
 
-    def ungrown(self) -> Self:
+    def unaugmented(self) -> Self:
         """Return the plant of the own states, with no delay. A fitted history is cut off."""
-        growth, n = self.growth, self.growth.n_own
-        if not growth.stages:
+        augmentation, n = self.augmentation, self.augmentation.n_own
+        if not augmentation.stages:
             return self
         # Each input's effect is spread over the present and the past inputs that the delay uses.
-        B = np.hstack([self.A, self.B])[:n] @ (growth.applied != 0).T
+        B = np.hstack([self.A, self.B])[:n] @ (augmentation.applied != 0).T
         C = None if self.C is None else self.C[:, :n]
         return self.replace(A=self.A[:n, :n], B=B, C=C, states=self.states[:n])
 
     def __eq__(self, other: object) -> bool:
-        # The same matrices are the same plant, whether they were grown or written out.
+        # The same matrices are the same plant, whether they were augmented or written out.
         return Value.__eq__(self, other)
 
     __hash__ = Value.__hash__

@@ -14,7 +14,7 @@ from lqrframe.numerics.linalg import Array, nonzero, norm, symmetric
 from lqrframe.numerics.lyapunov import UnstableError
 from lqrframe.numerics.marginal.split_loop import COUPLING_MARGIN, POLE_MARGIN, SplitLoop
 from lqrframe.numerics.marginal.subspaces import Spectrum
-from lqrframe.numerics.pbh import Mode
+from lqrframe.numerics.pbh import Eigenmode
 from lqrframe.numerics.riccati.solver import NoSolutionError, RiccatiSolution, solve_riccati
 from lqrframe.numerics.system import System, Units, lift, plain_units
 
@@ -30,7 +30,7 @@ class MarginalLoop:
     """A loop in which all but the marginal modes decay. Sums are limits, in the user's units."""
 
     split: SplitLoop
-    modes: tuple[Mode, ...]
+    modes: tuple[Eigenmode, ...]
 
     @property
     def error(self) -> float:

@@ -11,7 +11,7 @@ from lqrframe.numerics.linalg import EPS, Array, nonzero, norm, symmetric
 from lqrframe.numerics.lyapunov import LyapunovSolution, solve_lyapunov
 from lqrframe.numerics.marginal.limit import Limit, lasting_sum
 from lqrframe.numerics.marginal.subspaces import Part, Spectrum, pole_rounding
-from lqrframe.numerics.pbh import Mode
+from lqrframe.numerics.pbh import Eigenmode
 from lqrframe.numerics.system import System, Units, lift
 
 # A marginal pole is this near the edge of stability, as a share of the plant's fastest rate. A
@@ -63,12 +63,12 @@ class SplitLoop:
         return parts
 
     @lazy
-    def modes(self) -> tuple[Mode, ...] | None:
+    def modes(self) -> tuple[Eigenmode, ...] | None:
         """One for each pole of the `edge`. None if one of them is both reached and weighted."""
         modes = [mode for part in self.clusters for mode in self._modes(part.within(self.edge))]
         return tuple(modes) if len(modes) == self.count else None
 
-    def _modes(self, part: Part) -> Iterator[Mode]:
+    def _modes(self, part: Part) -> Iterator[Eigenmode]:
         system, T, size = self.system, lift(self.K), len(part.block)
         pole = complex(np.trace(part.block)) / size
         chain = (part.block - pole * np.eye(size)) / self.units.rate
@@ -87,9 +87,9 @@ class SplitLoop:
             complex(pole.real, pole.imag * (abs(pole.imag) > self._rounding))
         )
         for vector in _sparse_basis(part.L.conj().T @ directions[:, unreached]):
-            yield Mode(pole, vector, "unreachable")
+            yield Eigenmode(pole, vector, "unreachable")
         for vector in _sparse_basis(part.V @ directions[:, ~unreached]):
-            yield Mode(pole, T @ vector, "unweighted")
+            yield Eigenmode(pole, T @ vector, "unweighted")
 
     @lazy
     def damped_part(self) -> LyapunovSolution:

@@ -21,7 +21,7 @@ from lqrframe.numerics.lyapunov import (
     solve_lyapunov,
     solve_once,
 )
-from lqrframe.numerics.pbh import Mode
+from lqrframe.numerics.pbh import Eigenmode
 from lqrframe.numerics.riccati import extended
 from lqrframe.numerics.riccati.doubling import doubling
 from lqrframe.numerics.system import System
@@ -38,7 +38,7 @@ OnStep = Callable[[str, float], bool]
 class NoSolutionError(ArithmeticError):
     """No stabilizing solution was found: why, and the mode to blame if there is one."""
 
-    def __init__(self, obstacle: Obstacle, mode: Mode | None = None) -> None:
+    def __init__(self, obstacle: Obstacle, mode: Eigenmode | None = None) -> None:
         super().__init__(obstacle)
         self.obstacle, self.mode = obstacle, mode
 
@@ -56,7 +56,7 @@ class RiccatiSolution:
     error: float
     residual: float
     stage: str
-    modes: tuple[Mode, ...] = ()
+    modes: tuple[Eigenmode, ...] = ()
 
 
 def solve_riccati(
