@@ -15,7 +15,6 @@ from lqrframe.errors import (
 )
 from lqrframe.errors.mode import describe_modes, states_of
 from lqrframe.estimation.estimator import Estimator
-from lqrframe.identification.context import DesignContext
 from lqrframe.model.cost import Cost
 from lqrframe.model.noise import Noise, covariances
 from lqrframe.model.plants.continuous import ContinuousPlant
@@ -66,7 +65,7 @@ def kalman(plant: Plant | ContinuousPlant, noise: Noise) -> Estimator:
 def as_regulator(estimator: Estimator) -> DesignResult:
     """An estimator as the result of its dual problem."""
     dual = _dual_problem(estimator.plant, estimator.noise)
-    return DesignResult(dual, DesignContext(dual).system, estimator.L.T, estimator.P)
+    return DesignResult(dual, estimator.L.T, estimator.P)
 
 
 def _own_part(plant: object) -> Plant | ContinuousPlant:

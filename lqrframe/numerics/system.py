@@ -47,6 +47,11 @@ class System:
         """The system in `units`."""
         return self.units.system_in(self)
 
+    def is_same(self, other: "System") -> bool:
+        """Whether both have the same matrices and time domain."""
+        pairs = zip(self.matrices, other.matrices, strict=True)
+        return self.time is other.time and all(M is W or np.array_equal(M, W) for M, W in pairs)
+
     def loop(self, K: Array) -> Array:
         """The closed-loop matrix."""
         closed: Array = self.A - self.B @ K

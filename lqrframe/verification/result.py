@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,7 +88,6 @@ class DesignResult(Reported):
     """
 
     problem: DesignProblem
-    system: System  # of `model` and the cost; it is not pickled
     K: Array
     X: Array
     designer: str | None = None
@@ -102,6 +101,14 @@ class DesignResult(Reported):
     fit: Fit | None = None  # if there is no model
     refutation: str | None = None  # why the data show the gain unstable, although `fit` does not
     free_optimum: float | None = None  # the least cost without constraints, if known already
+    # The matrices of `model` and the cost. It is not pickled, and is given only to save work.
+    system: System = field(default=cast(System, None), kw_only=True)
+
+    def __post_init__(self) -> None:
+        own = system_of(self.problem, self.model)
+        # `dataclasses.replace` passes the old one on, even beside a new problem.
+        if self.system is None or not self.system.is_same(own):
+            vars(self).update(system=own)
 
     @property
     def model(self) -> Plant | ContinuousPlant:

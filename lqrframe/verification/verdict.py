@@ -104,9 +104,9 @@ def _judge(context: DesignContext, K: Array, **fields: Any) -> tuple[DesignResul
     data = judge_on_data(context, K) if context.estimate else DataVerdict()
     result = DesignResult(
         problem,
-        system,
         K,
         read_only(X),
+        system=system,
         uncertainty=data.uncertainty,
         fit=context.estimate.fit if context.estimate else None,
         refutation=data.refutation,
