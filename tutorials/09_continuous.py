@@ -34,6 +34,6 @@ for late in [0, 0.5, 1, 2]:
     right.loglog(1000 * periods, excess, label=f"{late:g} periods late")
     slowest = 1000 * periods[excess < 5].max()
     print(f"{late:3g} periods late, a period of {slowest:.2g} ms costs less than 5% more.")
-right.set(xlabel="period (ms)", ylabel="cost above continuous (%)", title="The price of sampling")
+right.set(xlabel="period (ms)", ylabel="cost above continuous (%)", title="The cost of sampling")
 right.legend()
 figure.savefig("continuous.png", dpi=100)

@@ -21,7 +21,7 @@ from lqrframe.monitor import Progress
 from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.linalg import Array, identity
 from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
-from lqrframe.numerics.riccati.batched import MAX_STATES, MAX_STATES_ALONE, first_rung
+from lqrframe.numerics.riccati.batched import MAX_STATES, MAX_STATES_ALONE, first_stage
 from lqrframe.numerics.small import eigenvalues
 from lqrframe.numerics.system import System
 
@@ -39,7 +39,7 @@ class Regulators:
     allow_marginal: bool
 
     def solve_one(self, given: dict[str, Any]) -> Gains:
-        """One problem. The first rung is tried with no monitor and no result to build."""
+        """One problem. The first stage is tried with no monitor and no result to build."""
         plant, cost = self._plant_and_cost(given)
         if plant.n_states <= MAX_STATES_ALONE:
             time = DOMAINS[plant.domain]
@@ -75,9 +75,9 @@ class Regulators:
         return K.reshape(*shape, m, n), S.reshape(*shape, n, n), E.reshape(*shape, n)
 
     def _together(self, system: System) -> tuple[Gains, Array]:
-        """The first rung, and the members for which it gives what `ARE` would, with no warning."""
+        """The first stage, and the members for which it gives what `ARE` would, with no warning."""
         with np.errstate(all="ignore"):
-            K, X, loop, is_done = first_rung(system)
+            K, X, loop, is_done = first_stage(system)
             if loop.ndim > 2 or not is_done:
                 loop = np.where(is_done[..., None, None], loop, 0.0)
             poles = system.time.slowest_first(eigenvalues(loop))

@@ -42,7 +42,8 @@ def verify_schedule(stages: Stages, K: Array, X: Array, progress: Progress) -> N
 
 _REMEDY = (
     "The problem is too sensitive for doubles: shorten the horizon, bring the weights closer in "
-    "size, or leave out growing modes that no input reaches or no weight sees."
+    "size, or leave out growing modes that are uncontrollable (no input reaches them) or "
+    "unobservable in the cost (no weight sees them)."
 )
 
 

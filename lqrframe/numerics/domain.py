@@ -257,10 +257,10 @@ def _mean_pole(M: Array) -> Any:
 def without_cross_term(system: Sequence[Array]) -> tuple[Array, Array, Array]:
     """`A`, `G = BR⁻¹B'` and `Q` of the same problem, after a feedback that cancels `N`."""
     A, B, Q, R, N = system
-    times, per_price = product_for(A), invert(R)
-    reach = times(B, per_price)
+    times, R_inverse = product_for(A), invert(R)
+    reach = times(B, R_inverse)
     if np.count_nonzero(N):
-        A, Q = A - times(reach, N.mT), Q - times(times(N, per_price), N.mT)
+        A, Q = A - times(reach, N.mT), Q - times(times(N, R_inverse), N.mT)
     return A, times(reach, B.mT), Q
 
 

@@ -1,8 +1,8 @@
 """The Lagrangian dual of energy limits, maximized by damped projected Newton steps.
 
 With `ν = λγ / J₀`, the function is `d(λ) / J₀ - (Σν)² / 2M`. The last term lets all limits stretch
-by a common factor `t = 1 + Σν / M` at a very high price `M`, so a maximum always exists: at `t ≈ 1`
-if the limits can be met, and otherwise at the factor by which they must be relaxed.
+by a common factor `t = 1 + Σν / M` under a high penalty weight `M`, so a maximum always exists:
+at `t ≈ 1` if the limits can be met, and otherwise at the factor by which they must be relaxed.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from lqrframe.numerics.riccati.solver import NoSolutionError, solve_riccati
 from lqrframe.numerics.system import System, energies, lift
 
 # In optimal costs. At the first, feasible limits stretch by less than their tolerance.
-_PRICES = [10.0**power for power in range(10, 26, 2)]
+_PENALTY_WEIGHTS = [10.0**power for power in range(10, 26, 2)]
 _AIM_INSIDE = 1 - 1e-8  # so that the last step's error does not land outside a limit
 
 
@@ -37,7 +37,8 @@ class _Dual:
         self.system, self.Z = system.scaled, self.units.divide(Z)
         self.limited = np.flatnonzero(np.isfinite(limits))
         self.limits = (limits / self.units.joint**2)[self.limited] * _AIM_INSIDE
-        self.unit_cost, self.price = float(np.trace(self.Z)) / self.units.rate, _PRICES[0]
+        self.unit_cost = float(np.trace(self.Z)) / self.units.rate
+        self.penalty_weight = _PENALTY_WEIGHTS[0]
 
     def multipliers(self, nu: Array) -> Array:
         full = np.zeros(sum(self.system.B.shape))
@@ -80,7 +81,7 @@ class _DualIterate:
 
     @property
     def stretch(self) -> float:
-        return 1 + float(self.nu.sum()) / self.dual.price
+        return 1 + float(self.nu.sum()) / self.dual.penalty_weight
 
     @property
     def value(self) -> float:
@@ -107,7 +108,7 @@ class _DualIterate:
         V = B @ onward(pushed, self.loop.T)
         moved = energies(K, self.sums.forward(-V - V.T))
         moved[n:] += 2 * np.sum(pushed * K, axis=1)
-        product: Array = change.sum() / dual.price - moved[dual.limited] / dual.limits
+        product: Array = change.sum() / dual.penalty_weight - moved[dual.limited] / dual.limits
         return product
 
     def newton_step(self, damping: float) -> Array:
@@ -160,12 +161,12 @@ def maximize_dual(
         return on_step(cost, bound, float(point.ratios.max(initial=0))) and steps <= max_iter
 
     conflict, shortfall, going = [], np.inf, carry_on(point)
-    for dual.price in _PRICES if going else ():
-        point, going = _climb(point, carry_on)
+    for dual.penalty_weight in _PENALTY_WEIGHTS if going else ():
+        point, going = _ascend(point, carry_on)
         if not going or point.ratios.max(initial=0) <= 1 + 1e-7 or not point.nu.any():
             break
         # The weights dwarf the cost by now, so this gain all but minimizes the weighted mean of
-        # the ratios. Once a hundredfold price no longer lowers that mean, it gives the factor.
+        # the ratios. Once a hundredfold penalty no longer lowers that mean, it gives the factor.
         shares = point.nu / point.nu.sum()
         before, shortfall = shortfall, inner(shares, point.ratios) * _AIM_INSIDE - 1
         if shortfall > max(1e-6, 0.99 * before) and _is_out_of_reach(dual, shares):
@@ -195,7 +196,7 @@ def _is_out_of_reach(dual: _Dual, shares: Array) -> bool:
     return least.error > 1e-6 or inner(dual.Z, least.X) * _AIM_INSIDE > 1
 
 
-def _climb(
+def _ascend(
     point: _DualIterate, carry_on: Callable[[_DualIterate], bool]
 ) -> tuple[_DualIterate, bool]:
     damping, setbacks = 1e-3, 0

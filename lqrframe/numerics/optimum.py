@@ -7,7 +7,7 @@ import numpy as np
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.marginal.solver import solve_marginal
 from lqrframe.numerics.pbh import Eigenmode, is_out_of_play
-from lqrframe.numerics.riccati.solver import Ladder, OnStep, RiccatiSolution
+from lqrframe.numerics.riccati.solver import OnStep, RiccatiSolution, RiccatiSolver
 from lqrframe.numerics.system import System
 
 _QUICK_TO_REFINE = 24  # states and inputs up to which extended precision takes under a second
@@ -23,15 +23,15 @@ def solve_optimum(
     with np.errstate(all="ignore"):
         if allow_marginal and (marginal := solve_marginal(system)):
             return marginal
-        ladder = Ladder(system, on_step=on_step, Z=Z)
-        marginal = None if ladder.is_done or allow_marginal else solve_marginal(system)
+        solver = RiccatiSolver(system, on_step=on_step, Z=Z)
+        marginal = None if solver.is_done or allow_marginal else solve_marginal(system)
         if not marginal or not (noisy := _noisy_modes(system, marginal)):
-            return ladder.climb()
+            return solver.solve()
         if sum(system.B.shape) <= _QUICK_TO_REFINE:
-            return replace(ladder.climb(), modes=noisy)
+            return replace(solver.solve(), modes=noisy)
         # More digits would be those of the noise. Where that lets the modes decay by themselves,
         # the gain that ignores it is the better one.
-        solution = ladder.adopt(marginal.K, "newton") or ladder.climb(extend=False)
+        solution = solver.adopt(marginal.K, "newton") or solver.solve(extend=False)
         return replace(solution, modes=noisy)
 
 

@@ -162,7 +162,7 @@ def natural_units(system: System, *, exact: bool = True) -> Units:
     With `exact` they are powers of two, so that a change to them adds no rounding. Without it they
     follow a change of the user's units smoothly.
     """
-    n, (x, price) = len(system.A), _weighted_units(system)
+    n, (x, input_weight) = len(system.A), _weighted_units(system)
     drift = (system.A - system.time.still * np.eye(n)) * x / x[:, None]
     seen, reach, rate = (
         np.sqrt(np.abs(system.Q.diagonal())) * x,
@@ -171,9 +171,9 @@ def natural_units(system: System, *, exact: bool = True) -> Units:
     )
     if system.time is not DISCRETE:
         # Steps of the fastest motion take the unit of time out.
-        rate = _fastest_rate(drift, np.sqrt(reach.dot(1 / nonzero(price))), seen)
+        rate = _fastest_rate(drift, np.sqrt(reach.dot(1 / nonzero(input_weight))), seen)
         drift, reach = drift / rate, reach / rate**2
-    effort = nonzero(price + reach.sum(axis=0))
+    effort = nonzero(input_weight + reach.sum(axis=0))
 
     # One more node stands for the outside: the inputs leave from it and the cost returns to it.
     graph = np.zeros((n + 1, n + 1), order="F")
@@ -189,10 +189,10 @@ def plain_units(system: System) -> Units:
     Natural units would spread a speck of noise over all the couplings of its loop. Here `rate` is
     below one for a discrete plant that moves little in a step.
     """
-    x, price = _weighted_units(system)
+    x, input_weight = _weighted_units(system)
     drift = np.abs(system.A - system.time.still * np.eye(len(x))) * x / x[:, None]
     seen, reach = np.sqrt(np.abs(system.Q.diagonal())) * x, np.square(system.B / x[:, None])
-    effort = nonzero(price + (system.time is DISCRETE) * reach.sum(axis=0))
+    effort = nonzero(input_weight + (system.time is DISCRETE) * reach.sum(axis=0))
     pushed = np.sqrt(reach.dot(1 / effort))
     rate = _fastest_rate(drift, pushed, seen)
     graph = drift + np.outer(pushed, seen) + rate * np.eye(len(x))
@@ -202,15 +202,15 @@ def plain_units(system: System) -> Units:
 
 
 def _weighted_units(system: System) -> tuple[Array, Array]:
-    """Units in which each weighted state weighs one, and the price of each input."""
-    seen, price = np.sqrt(np.abs(system.Q.diagonal())), np.abs(system.R.diagonal())
+    """Units in which each weighted state weighs one, and the weight of each input."""
+    seen, input_weight = np.sqrt(np.abs(system.Q.diagonal())), np.abs(system.R.diagonal())
     weighted = seen > 0
     if weighted.all():
-        return 1 / seen, price
+        return 1 / seen, input_weight
     # Balancing settles the unweighted states; they only need to start at a typical size.
-    pushed = np.abs(system.B).dot(1 / np.sqrt(nonzero(price)))
+    pushed = np.abs(system.B).dot(1 / np.sqrt(nonzero(input_weight)))
     known = 1 / seen[weighted] if weighted.any() else nonzero(pushed)
-    return np.where(weighted, 1 / nonzero(seen), np.exp(np.log(known).mean())), price
+    return np.where(weighted, 1 / nonzero(seen), np.exp(np.log(known).mean())), input_weight
 
 
 def _fastest_rate(drift: Array, pushed: Array, seen: Array) -> float:

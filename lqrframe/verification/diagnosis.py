@@ -35,7 +35,7 @@ def explain_conflict(outcome: DualOutcome, problem: DesignProblem) -> Infeasible
 
 
 def require_stabilizable(problem: DesignProblem, system: System) -> None:
-    """Raise if an unstable mode is out of every input's reach."""
+    """Raise if an unstable mode is uncontrollable."""
     if mode := pbh.unreachable_mode(system.scaled):
         raise explain(NoSolutionError("unreachable", mode), problem, system)
 
@@ -51,8 +51,8 @@ def require_movable_modes(problem: DesignProblem, system: System) -> None:
     if mode := pbh.unseen_mode(system, C * mask.any(axis=0, keepdims=True).T):
         raise InfeasibleError(
             f"No gain of this structure stabilizes the plant: {_describe(mode, problem)}, is "
-            "unseen by what may be measured, and does not decay by itself. Measure one of those "
-            "states."
+            "unseen by what may be measured, so it is unobservable, and it does not decay by "
+            "itself. Measure one of those states."
         )
     if mode := pbh.fixed_mode(system, C, mask):
         raise InfeasibleError(

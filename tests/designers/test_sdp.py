@@ -134,7 +134,7 @@ def test_a_large_problem_is_refused_with_the_designer_to_use():
     assert lq.SDP(max_size=60).objection(large) is None
 
 
-def test_the_multipliers_are_prices_under_the_input_bound_too():
+def test_the_multipliers_are_the_slopes_of_the_cost_under_the_input_bound_too():
     limits = lq.EnergyConstraint(inputs=1.3, input_to_state=1)
     slack = lq.solve(published(1).replace(constraints=limits), "ConstrainedSDP").checks[0]
     assert (slack.slack > 0.01, slack.multiplier) == (True, 0)

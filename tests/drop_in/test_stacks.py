@@ -1,4 +1,4 @@
-"""`dlqr` and `lqr` on stacks, and the first rung that they share with one small problem."""
+"""`dlqr` and `lqr` on stacks, and the first stage that they share with one small problem."""
 
 import tracemalloc
 
@@ -22,19 +22,19 @@ def stack(count, n=3, m=2):
 @BOTH
 @pytest.mark.parametrize("n", [1, 3, 9, 33])
 def test_leading_axes_broadcast_and_agree_with_python_control(name, n):
-    (A, B), prices = stack(3, n, m := 1 + n // 2), np.array([0.1, 10])
+    (A, B), weights = stack(3, n, m := 1 + n // 2), np.array([0.1, 10])
     A, N = A / n**0.5, 0.01 * np.eye(n, m)
-    K, S, E = getattr(lq, name)(A.tolist(), B, 2, prices[:, None, None, None], N)
+    K, S, E = getattr(lq, name)(A.tolist(), B, 2, weights[:, None, None, None], N)
     assert (K.shape, S.shape, E.shape) == ((2, 3, m, n), (2, 3, n, n), (2, 3, n))
     for i, j in np.ndindex(2, 3):
-        arguments = A[j], B[j], 2 * np.eye(n), prices[i] * np.eye(m), N
+        arguments = A[j], B[j], 2 * np.eye(n), weights[i] * np.eye(m), N
         k, s, _ = getattr(control, name)(*arguments, method="scipy")
         assert max(distance(K[i, j], k), distance(S[i, j], s)) < 1e-9
         assert distance(E[i, j], getattr(lq, name)(*arguments)[2]) < 1e-6
 
 
 @given(seeds)
-def test_one_problem_and_a_stack_give_what_the_ladder_does_in_any_units(seed):
+def test_one_problem_and_a_stack_give_what_the_solver_does_in_any_units(seed):
     stated = OtherUnits(seed, random_problem(seed)).problem
     matrices = stated.plant.A, stated.plant.B, stated.cost.Q, stated.cost.R, stated.cost.N
     result = lq.solve(stated)
@@ -42,7 +42,7 @@ def test_one_problem_and_a_stack_give_what_the_ladder_does_in_any_units(seed):
         assert max(distance(K, result.K), distance(S, result.X)) < 1e-9
 
 
-def test_only_hard_members_climb_the_ladder(monkeypatch):
+def test_only_hard_members_go_to_the_later_stages(monkeypatch):
     A, B = stack(300)
     R, alone, design = np.tile(np.eye(2), (300, 1, 1)), [], lq.ARE.design
     A[7], B[7], R[8] = np.eye(3) + 1e-8 * A[7], 1e-8 * B[7], 0
@@ -110,7 +110,7 @@ Q = np.tile(np.eye(3), (2, 6, 1, 1))
     ],
 )
 def test_bad_input_is_refused_before_any_member_is_solved(arguments, message, monkeypatch):
-    monkeypatch.setattr(many, "first_rung", pytest.fail)
+    monkeypatch.setattr(many, "first_stage", pytest.fail)
     with pytest.raises(lq.InvalidProblemError, match=message):
         lq.dlqr(*arguments)
 

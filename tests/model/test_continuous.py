@@ -35,10 +35,10 @@ def test_any_units_of_state_input_and_time(seed):
     assert distance(rate * result.X / np.outer(x, x), X) < 1e-9
 
 
-@pytest.mark.parametrize("price", [1e-12, 1e-6, 1, 1e16])
-def test_the_double_integrators_closed_form(price):
-    wanted = np.array([price**-0.5, (2 * price**-0.5 + 1 / price) ** 0.5])
-    assert lq.lqr(MASS.plant, 1, price)[0][0] == pytest.approx(wanted, rel=1e-9)
+@pytest.mark.parametrize("weight", [1e-12, 1e-6, 1, 1e16])
+def test_the_double_integrators_closed_form(weight):
+    wanted = np.array([weight**-0.5, (2 * weight**-0.5 + 1 / weight) ** 0.5])
+    assert lq.lqr(MASS.plant, 1, weight)[0][0] == pytest.approx(wanted, rel=1e-9)
 
 
 def test_errors_speak_of_the_imaginary_axis_and_of_what_to_call():

@@ -136,7 +136,7 @@ def test_a_solution_without_one_right_digit_is_refused():
         lq.solve(problem(1 + 2e-16, 1e-18))
 
 
-def test_a_time_limit_ends_the_climb_with_a_verified_gain():
+def test_a_time_limit_ends_the_solve_with_a_verified_gain():
     with pytest.warns(lq.LQRWarning):
         result = lq.solve(problem(*INTEGRATOR, R=0), time_limit=0)
     assert result.stable

@@ -1,7 +1,7 @@
-"""The first rung of the Riccati ladder, for a stack of small problems or for one.
+"""The first stage of the Riccati solver, for a stack of small problems or for one.
 
-It makes the ladder's own check, written so that no member can stop the others, and only ever says
-which members are right. The rest are for the whole ladder, one at a time.
+It makes the solver's own check, written so that no member can stop the others, and only ever says
+which members are right. The rest go to `RiccatiSolver`, one at a time.
 """
 
 from typing import NamedTuple
@@ -15,15 +15,15 @@ from lqrframe.numerics.riccati.solver import TARGET_ERROR
 from lqrframe.numerics.small import any_between, decaying_modes, invert, product_for, squared_norms
 from lqrframe.numerics.system import System
 
-MAX_STATES_ALONE = 16  # past this, the modes take longer than the ladder's doubling
-MAX_STATES = 31  # from here on, the ladder's factored steps and its certificate save more
+MAX_STATES_ALONE = 16  # past this, the modes take longer than the solver's doubling
+MAX_STATES = 31  # from here on, the solver's factored steps and its certificate save more
 
 _SMALL = Arithmetic(identity, invert)
 _MOST_DOUBLINGS = 19  # over a longer horizon, rounding alone would pass the target
 _DIVERGED = 1e100
 
 
-class FirstRung(NamedTuple):
+class FirstStage(NamedTuple):
     """Gains with their own cost-to-go, and whether each is proved stabilizing and accurate."""
 
     K: Array
@@ -32,32 +32,32 @@ class FirstRung(NamedTuple):
     is_done: Array
 
 
-def first_rung(system: System) -> FirstRung:
+def first_stage(system: System) -> FirstStage:
     """Solve and check each member. Overflow is expected, so silence NumPy first."""
     times = product_for(system.A)
     X = _by_modes(system) if system.A.ndim == 2 else _doubling(system)
     X = (X + X.mT) * 0.5
     P22, P21 = system.gain_equation(X)
-    inverse, price = invert(P22), P22.diagonal(0, -2, -1)
+    inverse, weight = invert(P22), P22.diagonal(0, -2, -1)
     K = times(inverse, P21)
     loop = system.loop(K)
     W = system.stage_cost(K)
     residual = system.time.residual(loop, W, X)
     # Forming an ill-conditioned P₂₂ rounds the same way every time, so no step reveals it.
-    is_done = np.vecdot(np.abs(inverse.diagonal(0, -2, -1)), price) <= TARGET_ERROR / EPS
+    is_done = np.vecdot(np.abs(inverse.diagonal(0, -2, -1)), weight) <= TARGET_ERROR / EPS
     # A residual that proves X to be the gain's own leaves Newton's method nothing to add.
     if X.ndim == 2 and is_certified(W, X, residual, system.time.speed(loop)):
-        return FirstRung(K, X, loop, is_done)
+        return FirstStage(K, X, loop, is_done)
 
     unit = np.sqrt(X.diagonal(0, -2, -1) + 1e-280)[..., None, :]
     correction, is_stable = _correction(system.time, loop, residual, unit)
     is_done &= is_stable & (squared_norms(correction) <= TARGET_ERROR**2)
     X = X + (correction + correction.mT) * (unit * unit.mT * 0.5)
     P22, P21 = system.gain_equation(X)
-    step, weigh = times(inverse, P21 - times(P22, K)), np.sqrt(price)[..., None] / unit
+    step, weigh = times(inverse, P21 - times(P22, K)), np.sqrt(weight)[..., None] / unit
     for moved, size in (step, K), (step * weigh, K * weigh):  # in the user's units, and in none
         is_done &= squared_norms(moved) <= TARGET_ERROR**2 * squared_norms(size)
-    return FirstRung(K, X, loop, is_done)
+    return FirstStage(K, X, loop, is_done)
 
 
 def _by_modes(system: System) -> Array:

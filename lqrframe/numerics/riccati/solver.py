@@ -1,4 +1,4 @@
-"""The Riccati equation, by a ladder that climbs only as far as the problem needs.
+"""The Riccati equation, solved in stages that stop as soon as the solution is accurate.
 
 1. Doubling, checked by one Newton step.
 2. If that is not accurate, look for a mode that rules out a solution.
@@ -62,16 +62,16 @@ class RiccatiSolution:
 def solve_riccati(
     system: System, accuracy: float = TARGET_ERROR, *, extend: bool = True
 ) -> RiccatiSolution:
-    """Climb until the estimated error is within `accuracy`, or return the best there is."""
+    """Solve until the estimated error is within `accuracy`, or return the best there is."""
     with np.errstate(all="ignore"):
-        return Ladder(system, accuracy).climb(extend=extend)
+        return RiccatiSolver(system, accuracy).solve(extend=extend)
 
 
-class Ladder:
-    """One climb. Building it takes the first rung. Overflow is expected, so silence NumPy first.
+class RiccatiSolver:
+    """One solve. Building it runs the first stage. Overflow is expected, so silence NumPy first.
 
     `on_step` gets the stage and the current `tr(ZX)`. Once it returns False, the first stabilizing
-    gain ends the climb.
+    gain ends the solve.
     """
 
     def __init__(
@@ -82,7 +82,7 @@ class Ladder:
         Z: Array | None = None,
     ) -> None:
         self._units, self._system = system.units, system.scaled
-        # Without extended precision, a narrow miss is not worth the rest of the climb.
+        # Without extended precision, a narrow miss is not worth the later stages.
         large = sum(system.B.shape) > extended.MAX_SIZE_FOR_RESIDUALS
         self._accuracy = max(accuracy, 10 * TARGET_ERROR * large)
         self._on_step, self._stopped = on_step, False
@@ -94,8 +94,8 @@ class Ladder:
         """Whether the best gain so far is accurate."""
         return self._best is not None and self._best.error <= self._accuracy
 
-    def climb(self, *, extend: bool = True) -> RiccatiSolution:
-        """Take the other rungs as they are needed; the last one only if `extend`."""
+    def solve(self, *, extend: bool = True) -> RiccatiSolution:
+        """Run the other stages as they are needed; the last one only if `extend`."""
         try:
             if not self.is_done:
                 self._rule_out_obstacles()
