@@ -1,1 +1,1 @@
-"""From a gain to a running controller: its law, its margins and its C source."""
+"""From a gain to a running controller: its realization, its margins and its C source."""

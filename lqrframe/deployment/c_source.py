@@ -1,4 +1,4 @@
-"""A control law as C99 that a person can review."""
+"""A realization as C99 that a person can review."""
 
 import re
 import textwrap
@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
-from lqrframe.deployment.law import Law, Signals
+from lqrframe.deployment.realization import Realization, Signals
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import quoted
 from lqrframe.numerics.linalg import Array
@@ -49,21 +49,23 @@ void {name}_step({name}_state *state, const {real} *measurement,
 """
 
 
-def c_source(law: Law, name: str, real: str) -> str:
+def c_source(realization: Realization, name: str, real: str) -> str:
     """The whole file. `real` is the C type of its numbers."""
     is_identifier = isinstance(name, str) and re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII)
     if not is_identifier or _KEYWORDS.fullmatch(name):
         raise InvalidProblemError(
             f"name must be a C identifier, such as 'axis', but is {quoted(name)}."
         )
-    writer, size = _Writer(law, real), len(law.memory)
+    writer, size = _Writer(realization, real), len(realization.memory)
     return _FILE.format(
         name=name,
         real=real,
-        period=f"every {law.dt!r} units of time" if law.dt else "once per sampling period",
-        signals="\n".join(f" * {line}" for line in _signal_table(law)),
+        period=f"every {realization.dt!r} units of time"
+        if realization.dt
+        else "once per sampling period",
+        signals="\n".join(f" * {line}" for line in _signal_table(realization)),
         memory=f"    {real} memory[{size}];\n" * (size > 0),
-        m=len(law.inputs),
+        m=len(realization.inputs),
         reset=textwrap.indent("\n".join(writer.reset()), "    "),
         step=textwrap.indent("\n".join(writer.step()), "    "),
     )
@@ -72,24 +74,32 @@ def c_source(law: Law, name: str, real: str) -> str:
 class _Writer:
     """The statements of the two functions. Each sum is written out, without its zeros."""
 
-    def __init__(self, law: Law, real: str) -> None:
-        self.law, self.real = law, real
-        counts = {"m": len(law.memory), "y": len(law.measurement), "r": len(law.reference)}
+    def __init__(self, realization: Realization, real: str) -> None:
+        self.realization, self.real = realization, real
+        counts = {
+            "m": len(realization.memory),
+            "y": len(realization.measurement),
+            "r": len(realization.reference),
+        }
         self.v = [f"{letter}{i}" for letter, count in counts.items() for i in range(count)]
-        limited = np.isfinite(law.low) | np.isfinite(law.high)
-        self.relieved = limited & (np.count_nonzero(law.relief, axis=0) > 0)
-        rows = np.vstack([law.output, law.update, law.push[self.relieved]])
+        limited = np.isfinite(realization.low) | np.isfinite(realization.high)
+        self.unwound = limited & (np.count_nonzero(realization.unwinding, axis=0) > 0)
+        rows = np.vstack(
+            [realization.output, realization.update, realization.integral_step[self.unwound]]
+        )
         self.used = np.count_nonzero(rows, axis=0)
 
     def reset(self) -> Iterator[str]:
-        law = self.law
-        if law.memory:
-            yield f"for (int i = 0; i < {len(law.memory)}; i++)\n    state->memory[i] = 0;"
-        for j, value in enumerate(np.clip(law.inputs.rest, law.low, law.high)):
+        realization = self.realization
+        if realization.memory:
+            yield f"for (int i = 0; i < {len(realization.memory)}; i++)\n    state->memory[i] = 0;"
+        for j, value in enumerate(
+            np.clip(realization.inputs.rest, realization.low, realization.high)
+        ):
             yield f"state->last_input[{j}] = {self._number(value)};"
 
     def step(self) -> Iterator[str]:
-        law, inputs = self.law, range(len(self.law.inputs))
+        realization, inputs = self.realization, range(len(self.realization.inputs))
         yield "/* What is read, as deviations from rest. */"
         signals = yield from self._readings()
         if signals:
@@ -100,17 +110,20 @@ class _Writer:
         for j in inputs:
             yield from self._input(j)
         terms = [*self.v, *(f"u{j}" for j in inputs), *(f"blocked{j}" for j in inputs)]
-        rows = np.hstack([law.update, law.feed, -law.relief * self.relieved])
-        for i, name in enumerate(law.memory):
+        rows = np.hstack(
+            [realization.update, realization.feed, -realization.unwinding * self.unwound]
+        )
+        for i, name in enumerate(realization.memory):
             yield f"\n/* {_comment(name)} */"
             yield self._sum(f"state->memory[{i}]", rows[i], terms)
 
     def _readings(self) -> Generator[str, None, list[str]]:
-        law, signals = self.law, []
-        sources = [f"state->memory[{i}]" for i in range(len(law.memory))]
-        sources += self._deviations("measurement", law.measurement)
+        realization, signals = self.realization, []
+        sources = [f"state->memory[{i}]" for i in range(len(realization.memory))]
+        sources += self._deviations("measurement", realization.measurement)
         sources += [
-            f"reference ? {each} : 0" for each in self._deviations("reference", law.reference)
+            f"reference ? {each} : 0"
+            for each in self._deviations("reference", realization.reference)
         ]
         for symbol, source, used in zip(self.v, sources, self.used, strict=True):
             if used:
@@ -125,20 +138,23 @@ class _Writer:
         return [f"{argument}[{i}]{self._plus(-rest)}" for i, rest in enumerate(signals.rest)]
 
     def _input(self, j: int) -> Iterator[str]:
-        law, rest, u = self.law, self.law.inputs.rest[j], f"input[{j}]"
-        yield f"\n/* {_comment(law.inputs.names[j])} */"
-        yield self._sum(f"const {self.real} wanted{j}", law.output[j], self.v, rest)
+        realization, rest, u = self.realization, self.realization.inputs.rest[j], f"input[{j}]"
+        yield f"\n/* {_comment(realization.inputs.names[j])} */"
+        yield self._sum(f"const {self.real} wanted{j}", realization.output[j], self.v, rest)
         yield f"{u} = wanted{j};"
-        for limit, beyond in (law.low[j], "<"), (law.high[j], ">"):
+        for limit, beyond in (realization.low[j], "<"), (realization.high[j], ">"):
             if np.isfinite(limit):
                 yield f"if ({u} {beyond} {self._number(limit)})\n    {u} = {self._number(limit)};"
         yield f"state->last_input[{j}] = {u};"
-        if law.feed[:, j].any():
+        if realization.feed[:, j].any():
             yield f"const {self.real} u{j} = {u}{self._plus(-rest)};"
-        if self.relieved[j]:
-            yield "/* Integration that would push it further past its limit is taken back. */"
-            yield self._sum(f"const {self.real} push{j}", law.push[j], self.v)
-            yield f"const {self.real} blocked{j} = (wanted{j} - {u}) * push{j} > 0 ? push{j} : 0;"
+        if self.unwound[j]:
+            yield "/* Integration that would drive it further past its limit is taken back. */"
+            yield self._sum(
+                f"const {self.real} integral_step{j}", realization.integral_step[j], self.v
+            )
+            step = f"integral_step{j}"
+            yield f"const {self.real} blocked{j} = (wanted{j} - {u}) * {step} > 0 ? {step} : 0;"
 
     def _sum(self, target: str, row: Array, symbols: Sequence[str], constant: float = 0) -> str:
         terms = [
@@ -174,11 +190,15 @@ class _Writer:
         return "\n".join(lines) + end
 
 
-def _signal_table(law: Law) -> Iterator[str]:
-    read = law.read.tolist()
-    for i, name in enumerate(law.measurement.names):
+def _signal_table(realization: Realization) -> Iterator[str]:
+    read = realization.read.tolist()
+    for i, name in enumerate(realization.measurement.names):
         yield f"measurement[{i}]: {_comment(name)}" + " (not read)" * (i not in read)
-    groups = {"reference": law.reference.names, "input": law.inputs.names, "memory": law.memory}
+    groups = {
+        "reference": realization.reference.names,
+        "input": realization.inputs.names,
+        "memory": realization.memory,
+    }
     for group, names in groups.items():
         yield from (f"{group}[{i}]: {_comment(name)}" for i, name in enumerate(names))
 

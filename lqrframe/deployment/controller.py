@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.deployment.c_source import c_source
-from lqrframe.deployment.law import Stepper
 from lqrframe.deployment.loop import verified_loop
-from lqrframe.deployment.simulation import Rig, Run, require_period, require_tracking
+from lqrframe.deployment.realization import Stepper
+from lqrframe.deployment.simulation import Run, SimulatedPlant, require_period, require_tracking
 from lqrframe.deployment.wiring import integrated, sensors, wire
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing, quoted, shape_of
@@ -28,7 +28,7 @@ class Controller(Reported):
 
     It keeps its own integrators, past inputs, past measurements and estimate. It is verified when
     built: the linear loop of plant and controller is stable, but for poles that the result itself
-    left on the unit circle. For a log, that plant is the model with lags.
+    left on the unit circle. For a log, that plant is the ARX model.
 
     Parameters
     ----------
@@ -84,9 +84,11 @@ class Controller(Reported):
         n = model.augmentation.n_own
         H = integrated(result) if track is None else as_outputs(track, "track", model.states[:n], n)
         self._result, self._estimator, self._track = result, estimator, read_only(H)
-        self._law = law = wire(result, estimator, H, *_as_limits(limits, model.n_inputs))
-        self._sensors, self._stepper = sensors(result, estimator), Stepper(law)
-        self._loop = verified_loop(result, law, self._sensors, _remedy(result, estimator))
+        self._realization = realization = wire(
+            result, estimator, H, *_as_limits(limits, model.n_inputs)
+        )
+        self._sensors, self._stepper = sensors(result, estimator), Stepper(realization)
+        self._loop = verified_loop(result, realization, self._sensors, _remedy(result, estimator))
         self.reset()
 
     @property
@@ -107,7 +109,7 @@ class Controller(Reported):
     @property
     def limits(self) -> tuple[Array, Array]:
         """The lowest and the highest value of each input."""
-        return self._law.low, self._law.high
+        return self._realization.low, self._realization.high
 
     def step(self, measurement: ArrayLike, reference: ArrayLike | None = None) -> Array:
         """Return the input to apply now. Bad input raises, and leaves the memory as it was.
@@ -121,17 +123,17 @@ class Controller(Reported):
             A value for each row of `track`. With none it holds the origin, or after
             ``offset=True`` the steady state nearest the log's mean.
         """
-        law = self._law
+        realization = self._realization
         y, wanted = (
-            _as_signals(measurement, "measurement", law.measurement.names),
-            law.reference.rest,
+            _as_signals(measurement, "measurement", realization.measurement.names),
+            realization.reference.rest,
         )
         if reference is not None:
-            require_tracking(law)
-            wanted = _as_signals(reference, "reference", law.reference.names)
+            require_tracking(realization)
+            wanted = _as_signals(reference, "reference", realization.reference.names)
         if (taken := self._stepper(self._memory, y, wanted)) is None:
             name, values = "measurement", y
-            if np.abs(y[law.read]).max(initial=0) < 1e150 and reference is not None:
+            if np.abs(y[realization.read]).max(initial=0) < 1e150 and reference is not None:
                 name, values = "reference", wanted
             raise InvalidProblemError(f"{name} must be finite and below 1e150, but is {values}.")
         u, self._memory = taken
@@ -139,7 +141,7 @@ class Controller(Reported):
 
     def reset(self) -> None:
         """Return its memory to rest, as when it was built."""
-        self._memory = np.zeros(len(self._law.memory))
+        self._memory = np.zeros(len(self._realization.memory))
 
     def simulate(
         self,
@@ -174,8 +176,10 @@ class Controller(Reported):
         >>> lq.Controller(lq.solve(tank)).simulate(0, 99, 2, plant=leaky).states[-1].round(9)
         array([2.])
         """
-        rig = Rig(self._result, plant, self._sensors, bool(plant and self._estimator))
-        return rig.run(self._law, self._track, x0, steps, reference)
+        simulated = SimulatedPlant(
+            self._result, plant, self._sensors, bool(plant and self._estimator)
+        )
+        return simulated.run(self._realization, self._track, x0, steps, reference)
 
     def margins(self) -> Margins:
         """Return the gain, phase and delay margins of each input, with that loop alone opened.
@@ -193,7 +197,7 @@ class Controller(Reported):
         >>> lq.Controller(result).margins()[0].gain
         (0.5, 1.5)
         """
-        return margins_of(self._loop, self._law.inputs.names, self._law.dt)
+        return margins_of(self._loop, self._realization.inputs.names, self._realization.dt)
 
     def to_control(self) -> Any:
         """Return a `control.StateSpace` from ``[measurement; reference]`` to the inputs.
@@ -207,9 +211,18 @@ class Controller(Reported):
         >>> lq.Controller(result, track="position").to_control().input_labels
         ['position', 'velocity', 'reference for position']
         """
-        law = self._law
-        read = *law.measurement.names, *(f"reference for {name}" for name in law.reference.names)
-        return state_space(*law.state_space(), law.dt, law.memory, read, law.inputs.names)
+        realization = self._realization
+        read = (
+            *realization.measurement.names,
+            *(f"reference for {name}" for name in realization.reference.names),
+        )
+        return state_space(
+            *realization.state_space(),
+            realization.dt,
+            realization.memory,
+            read,
+            realization.inputs.names,
+        )
 
     def to_c(self, name: str, real: Literal["double", "float"] = "double") -> str:
         """Return C99 source that computes what `step` does, with no allocation and no library.
@@ -231,23 +244,32 @@ class Controller(Reported):
         """
         if not isinstance(real, str) or real not in ("double", "float"):
             raise InvalidProblemError(f"real must be 'double' or 'float', but is {quoted(real)}.")
-        law = self._law.in_single_precision() if real == "float" else self._law
+        realization = (
+            self._realization.in_single_precision() if real == "float" else self._realization
+        )
         if real == "float":
-            verified_loop(self._result, law, self._sensors, "A float is too coarse: use double.")
-        return c_source(law, name, real)
+            verified_loop(
+                self._result, realization, self._sensors, "A float is too coarse: use double."
+            )
+        return c_source(realization, name, real)
 
     @property
     def _report(self) -> Report:
-        law = self._law
+        realization = self._realization
         rows = [
-            ("measures", listing(law.measurement.names[i] for i in law.read) or "nothing"),
-            ("tracks", listing(law.reference.names) or "nothing"),
-            ("remembers", listing(law.memory, most=6) or "nothing"),
+            (
+                "measures",
+                listing(realization.measurement.names[i] for i in realization.read) or "nothing",
+            ),
+            ("tracks", listing(realization.reference.names) or "nothing"),
+            ("remembers", listing(realization.memory, most=6) or "nothing"),
         ]
         limits = [["input", "low", "high"]]
-        for name, low, high in zip(law.inputs.names, law.low, law.high, strict=True):
+        for name, low, high in zip(
+            realization.inputs.names, realization.low, realization.high, strict=True
+        ):
             limits.append([name, f"{low:.6g}", f"{high:.6g}"])
-        title = "Controller" + (f" with a period of {law.dt:.6g}" if law.dt else "")
+        title = "Controller" + (f" with a period of {realization.dt:.6g}" if realization.dt else "")
         return Report(title, [[(), *rows], limits])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -256,11 +278,11 @@ class Controller(Reported):
         return (
             type(self),
             arguments,
-            dict(zip(self._law.memory, self._memory.tolist(), strict=True)),
+            dict(zip(self._realization.memory, self._memory.tolist(), strict=True)),
         )
 
     def __setstate__(self, memory: dict[str, float]) -> None:
-        self._memory = np.array([memory.get(name, 0.0) for name in self._law.memory])
+        self._memory = np.array([memory.get(name, 0.0) for name in self._realization.memory])
 
 
 def _as_signals(value: Any, name: str, names: tuple[str, ...]) -> Array:

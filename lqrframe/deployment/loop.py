@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from lqrframe.deployment.law import Law
+from lqrframe.deployment.realization import Realization
 from lqrframe.errors import DesignFailedError
 from lqrframe.model.plants.matrices import Model
 from lqrframe.numerics.domain import DISCRETE
@@ -27,14 +27,14 @@ def input_effect(B: Array, model: Model) -> Array:
     return effect
 
 
-def verified_loop(result: DesignResult, law: Law, C: Array, remedy: str) -> Loop:
+def verified_loop(result: DesignResult, realization: Realization, C: Array, remedy: str) -> Loop:
     """Close the loop around the best model there is, whose sensors are `C`. Raise if unstable."""
     A, B = _plant(result)
     C, outputs = np.pad(C, [(0, 0), (0, len(A) - C.shape[1])]), slice(len(C))
-    Ac, Bc, Cc, Dc = law.state_space()
+    Ac, Bc, Cc, Dc = realization.state_space()
     u = np.hstack([Dc[:, outputs] @ C, Cc])
-    push = np.pad(B, [(0, len(Ac)), (0, 0)])
-    closed = np.block([[A, np.zeros((len(A), len(Ac)))], [Bc[:, outputs] @ C, Ac]]) + push @ u
+    injection = np.pad(B, [(0, len(Ac)), (0, 0)])
+    closed = np.block([[A, np.zeros((len(A), len(Ac)))], [Bc[:, outputs] @ C, Ac]]) + injection @ u
     if not np.isfinite(closed).all():
         raise DesignFailedError(f"The controller's coefficients overflow. {remedy}", K=result.K)
 
@@ -48,16 +48,16 @@ def verified_loop(result: DesignResult, law: Law, C: Array, remedy: str) -> Loop
             excuses.remove(near[0])
             lasting[i] = True
     if (radius := np.abs(poles[~lasting]).max(initial=0)) > 1 - _ROUNDING:
-        plant = "the log's model with lags" if result.fit and result.fit.lagged else "the plant"
+        plant = "the log's ARX model" if result.fit and result.fit.lagged else "the plant"
         raise DesignFailedError(
             f"The loop of this controller and {plant} is not stable: it has a pole of modulus "
             f"{radius:.7g}. {remedy}",
             K=result.K,
         )
     if not lasting.any():
-        return Loop(balanced, push / scale[:, None], u * scale)
+        return Loop(balanced, injection / scale[:, None], u * scale)
     core = spectrum.split(lasting)[1]
-    return Loop(core.block, core.L @ (push / scale[:, None]), u * scale @ core.V)
+    return Loop(core.block, core.L @ (injection / scale[:, None]), u * scale @ core.V)
 
 
 def _plant(result: DesignResult) -> tuple[Array, Array]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.deployment.law import Law, Stepper
 from lqrframe.deployment.loop import input_effect
+from lqrframe.deployment.realization import Realization, Stepper
 from lqrframe.deployment.steady import rest_point, settled
 from lqrframe.errors import DesignFailedError, InvalidProblemError
 from lqrframe.errors.wording import shape_of
@@ -42,7 +42,7 @@ class Run(Response):
     dt: float | None
 
 
-class Rig:
+class SimulatedPlant:
     """A plant as a controller meets it: with sensors, and with a past that starts at rest."""
 
     def __init__(self, result: DesignResult, plant: Any, C: Array, own_sensors: bool) -> None:
@@ -69,13 +69,20 @@ class Rig:
             *rest[design.n_own :],
         ]
 
-    def run(self, law: Law, H: Array, x0: ArrayLike, steps: int, reference: Any) -> Run:
+    def run(
+        self, realization: Realization, H: Array, x0: ArrayLike, steps: int, reference: Any
+    ) -> Run:
         """Run from `x0` with a fresh memory. The reference is for `Hx`."""
-        n, m = len(self.names), len(law.inputs)
+        n, m = len(self.names), len(realization.inputs)
         x0, steps = as_point(x0, "x0", n), as_steps(steps, n + m + len(H))
-        wanted = _as_references(reference, law, steps)
+        wanted = _as_references(reference, realization, steps)
         x, u = np.empty((steps + 1, n)), np.empty((steps, m))
-        x[0], past, memory, stepper = x0, self.past, np.zeros(len(law.memory)), Stepper(law)
+        x[0], past, memory, stepper = (
+            x0,
+            self.past,
+            np.zeros(len(realization.memory)),
+            Stepper(realization),
+        )
         with np.errstate(all="ignore"):
             for k in range(steps):
                 if (taken := stepper(memory, self.C @ x[k], wanted[k])) is None:
@@ -86,12 +93,12 @@ class Rig:
                 u[k], memory = taken
                 joint = np.concatenate([x[k], past, u[k]])
                 x[k + 1], past = self.advance(joint), self.augmentation.update @ joint
-        run = Run(np.arange(steps + 1) * (law.dt or 1.0), x, u)
-        names = () if reference is None else law.reference.names
+        run = Run(np.arange(steps + 1) * (realization.dt or 1.0), x, u)
+        names = () if reference is None else realization.reference.names
         run.references = dict(zip(names, wanted.T, strict=False))
         run.tracked = dict(zip(names, H @ x.T, strict=False)) if H.shape[1] == n else {}
-        run.limits, run.dt = np.array([law.low, law.high]), law.dt
-        run.state_names, run.input_names = self.names, law.inputs.names
+        run.limits, run.dt = np.array([realization.low, realization.high]), realization.dt
+        run.state_names, run.input_names = self.names, realization.inputs.names
         return run
 
 
@@ -139,12 +146,12 @@ def require_period(dt: float | None, wanted: float | None, name: str) -> None:
         )
 
 
-def _as_references(reference: Any, law: Law, steps: int) -> Array:
+def _as_references(reference: Any, realization: Realization, steps: int) -> Array:
     """A row for each step."""
-    q = len(law.reference)
+    q = len(realization.reference)
     if reference is None:
-        return np.broadcast_to(law.reference.rest, (steps, q))
-    require_tracking(law)
+        return np.broadcast_to(realization.reference.rest, (steps, q))
+    require_tracking(realization)
     given = as_array(reference, "reference", tall=True)
     rows = given.reshape(-1, 1) if q == 1 and given.ndim < 2 else np.atleast_2d(given)
     if (
@@ -159,9 +166,9 @@ def _as_references(reference: Any, law: Law, steps: int) -> Array:
     return np.broadcast_to(rows[:steps] if len(rows) > 1 else rows, (steps, q))
 
 
-def require_tracking(law: Law) -> None:
+def require_tracking(realization: Realization) -> None:
     """Refuse a reference if nothing is tracked."""
-    if not len(law.reference):
+    if not len(realization.reference):
         raise InvalidProblemError(
             "reference is given, but this controller tracks nothing. Build it with track=, or "
             "design with problem.with_integrators."

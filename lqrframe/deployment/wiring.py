@@ -1,12 +1,12 @@
-"""A design, an estimator and a reference, wired into a `Law`.
+"""A design, an estimator and a reference, wired into a `Realization`.
 
 Each signal here is a matrix on `[estimate; added states; measurement; reference; u]`.
 """
 
 import numpy as np
 
-from lqrframe.deployment.law import Law, Signals
 from lqrframe.deployment.loop import input_effect
+from lqrframe.deployment.realization import Realization, Signals
 from lqrframe.deployment.steady import holding, rest_point, settled
 from lqrframe.errors import InvalidProblemError
 from lqrframe.estimation.estimator import Estimator
@@ -39,8 +39,8 @@ def integrated(result: DesignResult) -> Array:
 
 def wire(
     result: DesignResult, estimator: Estimator | None, H: Array, low: Array, high: Array
-) -> Law:
-    """The law `u = ū - K(x - x̄)`, for a reference on `Hx`."""
+) -> Realization:
+    """The realization of `u = ū - K(x - x̄)`, for a reference on `Hx`."""
     model, C = result.model, sensors(result, estimator)
     augmentation, n = model.augmentation, model.augmentation.n_own
     sizes = (
@@ -81,15 +81,15 @@ def wire(
 
     update, width = np.vstack([next_estimate, next_added]), sum(sizes[:-1])
     gains = output[:, len(predicted) + integrators]
-    relief = np.zeros((len(update), len(u)))
-    relief[len(predicted) + integrators] = _least_change(gains, result.system.units.u)
+    unwinding = np.zeros((len(update), len(u)))
+    unwinding[len(predicted) + integrators] = _least_change(gains, result.system.units.u)
     rest, states = rest_point(result), model.state_names
-    law = Law(
+    realization = Realization(
         output=output[:, :width],
         update=update[:, :width],
         feed=update[:, width:],
-        push=gains @ (next_added - added)[integrators, :width],
-        relief=relief,
+        integral_step=gains @ (next_added - added)[integrators, :width],
+        unwinding=unwinding,
         memory=(*(f"estimate of {name}" for name in states[: len(predicted)]), *states[n:]),
         measurement=Signals(_sensor_names(C, states), C @ rest[:n]),
         reference=Signals(tuple(output_names(H, states)), H @ rest[:n]),
@@ -98,7 +98,7 @@ def wire(
         high=high,
         dt=model.dt,
     )
-    return law.pruned()
+    return realization.pruned()
 
 
 def _feedback(result: DesignResult, y: Array, x: Array, added: Array) -> Array:

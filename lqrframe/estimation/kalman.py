@@ -42,7 +42,7 @@ def kalman(plant: Plant | ContinuousPlant, noise: Noise) -> Estimator:
     Raises
     ------
     NotDetectableError
-        If no sensor sees a mode that does not decay by itself.
+        If a mode is unobservable (no sensor sees it) and does not decay by itself.
     NoOptimumError
         If no noise drives a mode on the edge of stability.
 
@@ -120,9 +120,9 @@ def _solve(dual: DesignProblem) -> DesignResult:
 def _reworded(error: LQRError) -> LQRError:
     if isinstance(error, NotStabilizableError):
         return NotDetectableError(
-            f"No sensor sees {describe_modes(error.modes)}. What is unseen and does not decay by "
-            f"itself cannot be estimated: add a sensor for {states_of(error.modes)}, or leave that "
-            "part out of the model.",
+            f"No sensor sees {describe_modes(error.modes)}. A mode that is unobservable and does "
+            f"not decay by itself cannot be estimated: add a sensor for {states_of(error.modes)}, "
+            "or leave that part out of the model.",
             modes=error.modes,
         )
     if isinstance(error, NoOptimumError) and error.modes:
@@ -150,8 +150,8 @@ def _warn_of(result: DesignResult) -> None:
     if unseen := [mode for mode in modes if mode.reason == "unreachable"]:
         warn(
             f"The sensors see {describe_modes(unseen)}, only through entries as small as rounding "
-            f"noise, so the gain rests on those entries. Add a sensor for {states_of(unseen)}, or "
-            "leave that part out of the model."
+            "noise. That is all but unobservable, and the gain rests on those entries. Add a "
+            f"sensor for {states_of(unseen)}, or leave that part out of the model."
         )
     if undriven := [mode for mode in modes if mode.reason == "unweighted"]:
         warn(

@@ -93,7 +93,7 @@ def test_clipping_does_not_wind_up_even_for_a_reference_out_of_reach():
     assert abs(drive(controller, PLANT, 300, 0, states[-1])[0][-1]).max() < 1e-6
 
 
-def test_each_input_of_several_is_relieved_by_itself():
+def test_each_input_of_several_is_unwound_by_itself():
     result = lq.solve(lq.DesignProblem(TANKS, lq.Cost(1, 1)).with_integrators(["a", "b"], 0.1))
     controller = lq.Controller(result, limits=(-1, [1, 5]))
     states, inputs = drive(controller, TANKS, 5000, [9, 2])

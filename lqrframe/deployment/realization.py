@@ -9,7 +9,7 @@ from lqrframe.numerics.linalg import Array
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """Some signals, and their values at rest. The law works on deviations from those."""
+    """Some signals, and their values at rest. The realization works on deviations from those."""
 
     names: tuple[str, ...]
     rest: Array
@@ -19,23 +19,24 @@ class Signals:
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class Realization:
     """Matrices on `v = [memory; measurement; reference]`.
 
     One step is::
 
         u = clip(output v)
-        blocked = push v, where that would take an input further past its limit, and else 0
-        memory = update v + feed u - relief blocked
+        blocked = integral_step v, where that drives an input further past its limit, else 0
+        memory = update v + feed u - unwinding blocked
 
-    `push v` is what this step's integration adds to each input, and `relief` takes that back.
+    This is anti-windup by conditional integration: `integral_step v` is what this step's
+    integration adds to each input, and `unwinding` takes that back.
     """
 
     output: Array
     update: Array
     feed: Array
-    push: Array
-    relief: Array
+    integral_step: Array
+    unwinding: Array
     memory: tuple[str, ...]
     measurement: Signals
     reference: Signals
@@ -61,8 +62,8 @@ class Law:
         C, D = np.hsplit(self.output, [len(self.memory)])
         return A, B, C, D
 
-    def pruned(self) -> "Law":
-        """The law without memory that never reaches an input, such as a past that is not read."""
+    def pruned(self) -> "Realization":
+        """Without the memory that never reaches an input, such as a past that is not read."""
         size = len(self.memory)
         needed = np.count_nonzero(self.output[:, :size], axis=0) > 0
         links = self.update[:, :size] != 0
@@ -74,45 +75,53 @@ class Law:
             output=self.output[:, columns],
             update=self.update[needed][:, columns],
             feed=self.feed[needed],
-            push=self.push[:, columns],
-            relief=self.relief[needed],
+            integral_step=self.integral_step[:, columns],
+            unwinding=self.unwinding[needed],
             memory=tuple(name for name, kept in zip(self.memory, needed, strict=True) if kept),
         )
 
-    def in_single_precision(self) -> "Law":
-        """The law with its coefficients as a C `float` holds them."""
+    def in_single_precision(self) -> "Realization":
+        """The realization with its coefficients as a C `float` holds them."""
         with np.errstate(all="ignore"):
             rounded = {
                 name: getattr(self, name).astype(np.float32).astype(float)
-                for name in ("output", "update", "feed", "push", "relief")
+                for name in ("output", "update", "feed", "integral_step", "unwinding")
             }
         return replace(self, **rounded)
 
 
 class Stepper:
-    """Takes the law's steps. All else is laid out once, since a step's time goes into calls."""
+    """Takes a realization's steps. All is laid out once, since a step's time goes into calls."""
 
-    def __init__(self, law: Law) -> None:
-        size, m = len(law.memory), len(law.inputs)
-        self._law, self._read, self._is_limited = law, law.read, law.is_limited
-        references = np.arange(size + len(law.measurement), law.output.shape[1])
+    def __init__(self, realization: Realization) -> None:
+        size, m = len(realization.memory), len(realization.inputs)
+        self._realization, self._read, self._is_limited = (
+            realization,
+            realization.read,
+            realization.is_limited,
+        )
+        references = np.arange(size + len(realization.measurement), realization.output.shape[1])
         columns = np.concatenate([np.arange(size), size + self._read, references])
-        self._map = np.vstack([law.output, law.update, law.push])[:, columns]
+        self._map = np.vstack([realization.output, realization.update, realization.integral_step])[
+            :, columns
+        ]
         self._rest = np.concatenate(
-            [np.zeros(size), law.measurement.rest[self._read], law.reference.rest]
+            [np.zeros(size), realization.measurement.rest[self._read], realization.reference.rest]
         )
         self._parts = slice(m), slice(m, m + size), slice(m + size, None)
 
     def __call__(self, memory: Array, y: Array, reference: Array) -> tuple[Array, Array] | None:
         """The input and the next memory. None if a signal is not finite."""
-        law, (output, update, push) = self._law, self._parts
+        realization, (output, update, integral_step) = self._realization, self._parts
         v = np.concatenate((memory, y[self._read], reference)) - self._rest
         if not float(np.vdot(v, v)) < np.inf:
             return None
         mapped = self._map.dot(v)
-        u, memory = mapped[output] + law.inputs.rest, mapped[update]
+        u, memory = mapped[output] + realization.inputs.rest, mapped[update]
         if not self._is_limited:
-            return u, memory + law.feed.dot(mapped[output])
-        clipped = np.minimum(np.maximum(u, law.low), law.high)
-        blocked = mapped[push] * ((u - clipped) * mapped[push] > 0)
-        return clipped, memory + law.feed.dot(clipped - law.inputs.rest) - law.relief.dot(blocked)
+            return u, memory + realization.feed.dot(mapped[output])
+        clipped = np.minimum(np.maximum(u, realization.low), realization.high)
+        blocked = mapped[integral_step] * ((u - clipped) * mapped[integral_step] > 0)
+        return clipped, memory + realization.feed.dot(
+            clipped - realization.inputs.rest
+        ) - realization.unwinding.dot(blocked)
