@@ -319,6 +319,8 @@ def _require_fitting(estimator: Any, model: Plant) -> None:
         )
     if estimator.M is None:
         raise InvalidProblemError("estimator is continuous. Give kalman the plant.sampled(dt).")
+    if estimator.plant.D is not None:
+        raise InvalidProblemError("estimator is for sensors with a feedthrough D. Leave D out.")
     if model.augmentation.lags:
         raise InvalidProblemError(
             "A design with history reads past measurements, and needs no estimator. Leave it out."

@@ -82,17 +82,11 @@ def _read(
             f"arguments{' and NN' * (NN is not None)}."
         )
     if has_system:
-        plant = _plant_of(args[0], discrete_only=kind is Plant)
+        plant = as_plant(args[0], discrete_only=kind is Plant).unaugmented()
     else:
         A = as_square(args[0], "A")
         plant = kind(A, as_matrix(args[1], "G", rows=len(A)), args[2])
     return plant, (given[0], given[1], given[2] if len(given) == 3 else NN)
-
-
-def _plant_of(sys: Any, discrete_only: bool) -> Plant | ContinuousPlant:
-    plant = as_plant(sys, discrete_only=discrete_only).unaugmented()
-    # A plant drops the C of a system with a feedthrough, which is known and changes no gain.
-    return plant if plant.C is not None else plant.replace(C=getattr(sys, "C", None))
 
 
 def _estimate(

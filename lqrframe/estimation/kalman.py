@@ -20,6 +20,7 @@ from lqrframe.model.noise import Noise, covariances
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.problem import DesignProblem
+from lqrframe.model.value import same
 from lqrframe.numerics.closed_loop import ACCURATE
 from lqrframe.numerics.linalg import EPS, Array, is_definite
 from lqrframe.verification.result import DesignResult
@@ -79,12 +80,13 @@ def _own_part(plant: object) -> Plant | ContinuousPlant:
             "The states of a plant with history are past measurements, so none needs estimating. "
             "Leave the estimator out."
         )
-    if plant.C is not None and plant.C[:, plant.augmentation.n_own :].any():
+    own = plant.unaugmented()
+    if own.C is not None and not same(plant.augmentation.extend_outputs(own.C, own.D)[0], plant.C):
         raise InvalidProblemError(
             "C reads an integrator or a past input, which a controller knows already. Give C for "
             "the plant's own states."
         )
-    return plant.unaugmented()
+    return own
 
 
 def _dual_problem(plant: Plant | ContinuousPlant, noise: Noise) -> DesignProblem:

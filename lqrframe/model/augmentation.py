@@ -76,6 +76,15 @@ class Augmentation(Value):
             A, B = _extended(A, B, stage)
         return A, B
 
+    def extend_outputs(self, C: Array, D: Array | None) -> tuple[Array, Array]:
+        """The augmented `C` and `D`. Under a delay, a feedthrough shows a past input."""
+        m = self.n_inputs
+        rows = np.hstack([C, np.zeros((len(C), m)) if D is None else D])
+        for stage in self._stages_after(C.shape[1]):
+            width = Augmentation(rows.shape[1] - m, m, (stage,)).n_states + m
+            rows = _widened(rows, m, width, math.ceil(stage[1]) if stage[0] == "delay" else 0)
+        return rows[:, :-m], rows[:, -m:]
+
     def names(self, states: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
         """The names of all states, from those of the own states or of any first few stages."""
         for stage in self._stages_after(len(states)):

@@ -20,7 +20,8 @@ def test_from_and_to_control():
 
 
 def test_a_transfer_function_and_an_unknown_period():
-    plant = lq.Plant.from_control(control.tf(1, [1, -0.5], True))
+    with pytest.warns(lq.LQRWarning, match="control.ss"):
+        plant = lq.Plant.from_control(control.tf(1, [1, -0.5], True))
     assert (plant.A.item(), plant.dt, plant.to_control().dt is True) == (0.5, None, True)
 
 

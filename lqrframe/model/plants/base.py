@@ -103,10 +103,19 @@ class Dynamics(Value):
 
 def integrators(plant: Dynamics, C: Any) -> Stage:
     """The stage that sums `Cx`: a matrix, names of states, or None for the plant's outputs."""
-    C = getattr(plant, "C", None) if C is None else C
+    if C is None and (C := getattr(plant, "C", None)) is not None:
+        _require_no_feedthrough(plant.unaugmented())
     if C is None:
         raise InvalidProblemError("The plant has no C. Pass C, the outputs to integrate.")
     return "integrators", as_outputs(C, "C", plant.state_names, plant.augmentation.n_own)
+
+
+def _require_no_feedthrough(plant: Dynamics) -> None:
+    if getattr(plant, "D", None) is not None:
+        raise InvalidProblemError(
+            "The plant's outputs have a feedthrough D, and integrators sum states only. Pass C, "
+            "the states or the combinations of them to integrate."
+        )
 
 
 def input_delay(plant: Dynamics, steps: Any) -> Stage:

@@ -18,7 +18,7 @@ from lqrframe.model.arguments import (
     check_size,
 )
 from lqrframe.model.plants.base import Dynamics, input_delay
-from lqrframe.model.plants.interop import read_timed_system
+from lqrframe.model.plants.interop import read_timed_system, warn_of_transfer_function
 from lqrframe.model.plants.linearization import jacobian
 from lqrframe.model.plants.matrices import Model
 from lqrframe.numerics.linalg import Array
@@ -26,24 +26,29 @@ from lqrframe.numerics.zoh import sample_plant
 
 
 class Plant(Model):
-    """The discrete-time plant `x⁺ = Ax + Bu`.
+    """The discrete-time plant `x⁺ = Ax + Bu`, `y = Cx + Du`.
 
     Parameters
     ----------
     A, B : array_like
         Lists, numbers, sparse matrices and data frames all do. A flat `B` is one input.
     C : array_like, optional
-        Outputs `y = Cx`, for `kalman`, `to_control` and `with_integrators`. It does not restrict
+        The sensors, for `kalman`, `to_control` and `with_integrators`. It does not restrict
         the gain: for output feedback, add ``StructureConstraint(C=plant.C)``.
     dt : float, optional
         The sampling period, for time axes and python-control systems.
     states, inputs : sequence of str, optional
         Names, for reports and for stating constraints.
+    D : array_like, optional
+        The feedthrough, sensors × inputs. It is None if it is zero. A `Controller` takes `y` to
+        show the input that is still held when the sample is taken.
+    outputs : sequence of str, optional
+        The sensors' names.
 
     Attributes
     ----------
     n_states, n_inputs : int
-    state_names, input_names : tuple of str
+    state_names, input_names, output_names : tuple of str
 
     Examples
     --------
@@ -61,8 +66,10 @@ class Plant(Model):
         dt: float | None = None,
         states: Sequence[str] | None = None,
         inputs: Sequence[str] | None = None,
+        D: ArrayLike | None = None,
+        outputs: Sequence[str] | None = None,
     ) -> None:
-        self._keep_matrices(A, B, C, states, inputs, dt=as_period(dt))
+        self._keep_matrices(A, B, C, states, inputs, D, outputs, dt=as_period(dt))
 
     @classmethod
     def from_continuous(
@@ -73,6 +80,8 @@ class Plant(Model):
         C: ArrayLike | None = None,
         states: Sequence[str] | None = None,
         inputs: Sequence[str] | None = None,
+        D: ArrayLike | None = None,
+        outputs: Sequence[str] | None = None,
     ) -> "Plant":
         """Sample `dx/dt = Ax + Bu` with the input held for each period `dt`.
 
@@ -82,7 +91,7 @@ class Plant(Model):
         >>> lq.Plant.from_continuous([[0, 1], [0, 0]], [0, 1], dt=0.5).B.ravel()
         array([0.125, 0.5  ])
         """
-        flow, dt = cls(A, B, C, None, states, inputs), as_positive(dt, "dt")
+        flow, dt = cls(A, B, C, None, states, inputs, D, outputs), as_positive(dt, "dt")
         with np.errstate(all="ignore"):
             A, B = sample_plant(flow.A, flow.B, dt)
         if not (np.isfinite(A).all() and np.isfinite(B).all()):
@@ -93,8 +102,6 @@ class Plant(Model):
     def from_control(cls, sys: Any, dt: float | None = None) -> "Plant":
         """Take a python-control system with its names. A continuous one is sampled at `dt`.
 
-        `C` is kept unless the system has a feedthrough `D`, which a plant cannot express.
-
         Examples
         --------
         >>> import control, lqrframe as lq
@@ -102,6 +109,7 @@ class Plant(Model):
         Plant(A=[[1.0]], B=[[0.1]], C=[[1.0]], dt=0.1)
         """
         arguments, own = read_timed_system(sys)
+        warn_of_transfer_function(sys)
         if own is True:
             return cls(**arguments, dt=dt)
         if own == 0:

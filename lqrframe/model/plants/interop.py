@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lqrframe.errors import InvalidProblemError
+from lqrframe.errors import InvalidProblemError, warn
+from lqrframe.model.plants.sensors import default_sensor_names
 from lqrframe.numerics.linalg import Array
 
 
@@ -21,15 +22,36 @@ def read_system(sys: Any) -> tuple[dict[str, Any], float | bool | None]:
             sys = control.ss(sys)
         except (ValueError, NotImplementedError) as error:
             raise InvalidProblemError(f"sys has no state-space form: {error}") from None
-    arguments = {"A": sys.A, "B": sys.B, "C": None if sys.D.any() or not sys.C.size else sys.C}
+    arguments = {"A": sys.A, "B": sys.B, "C": None}
+    if sys.C.size:
+        arguments.update(C=sys.C, D=sys.D)
+        defaults = default_sensor_names(sys.C, sys.state_labels), _numbered("y", sys.noutputs)
+        if len(sys.output_labels) == sys.noutputs and tuple(sys.output_labels) not in defaults:
+            arguments["outputs"] = sys.output_labels
     for key, labels, letter, count in (
         ("states", sys.state_labels, "x", sys.nstates),
         ("inputs", sys.input_labels, "u", sys.ninputs),
     ):
         # python-control merges duplicate names, which leaves too few of them.
-        if len(labels) == count and labels != [f"{letter}[{i}]" for i in range(count)]:
+        if len(labels) == count and tuple(labels) != _numbered(letter, count):
             arguments[key] = labels
     return arguments, sys.dt
+
+
+def _numbered(letter: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{letter}[{i}]" for i in range(count))
+
+
+def warn_of_transfer_function(sys: Any) -> None:
+    """Warn if `sys` is a transfer function, since a weight on its states could mean anything."""
+    import control
+
+    if isinstance(sys, control.TransferFunction):
+        warn(
+            "sys is a transfer function, which has no states of its own, and those that "
+            "python-control gives it depend on whether Slycot is installed. Choose them with "
+            "control.ss, and pass that system."
+        )
 
 
 def read_timed_system(sys: Any) -> tuple[dict[str, Any], float | bool]:
