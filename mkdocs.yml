@@ -26,4 +26,5 @@ nav:
   - Designing: [problems.md, continuous.md, marginal.md, logs.md, results.md, schedules.md]
   - Running: [estimators.md, controllers.md]
   - Methods: [riccati.md, methods.md, designers.md]
+  - glossary.md
   - Background: [switching.md, performance.md, architecture.md]
