@@ -1,6 +1,7 @@
-"""Ready problems, built from physical equations. A name's brackets give its unit.
+"""Ready problems to try things on, built from physical equations.
 
-Change one with ``problem.replace(constraints=...)``.
+Where a signal has a unit, its name gives it in brackets, as in ``"force [N]"``. To get a changed
+copy of a problem, call for example ``problem.replace(constraints=...)``.
 """
 
 import numpy as np
@@ -17,7 +18,10 @@ _GRAVITY = 9.81
 
 
 def double_integrator() -> DesignProblem:
-    """The paper's unit mass, in steps of one and without units: `Q = Z = I`, `R = 0.1`.
+    """A unit mass pushed by a force, from Lee and Hu's paper (arXiv:1811.08475).
+
+    The plant is discrete, with a time step of one, and its signals have no units. The weights are
+    `Q = I` and `R = 0.1`, and the covariance of the initial state is the identity.
 
     Examples
     --------
@@ -30,11 +34,14 @@ def double_integrator() -> DesignProblem:
 
 
 def room() -> DesignProblem:
-    """The paper's heated room, which tracks a reference with only the air's temperature measured.
+    """A heated room whose air must track a reference, from Lee and Hu's paper (arXiv:1811.08475).
 
-    The paper omits the plant. This one is a reconstruction, confirmed only by reproducing the
-    published gain to four digits. The outdoor air and the reference are constant states, so the
-    loop keeps two poles at 1, and only the discounted cost is finite.
+    The gain may use only the indoor air's temperature and the reference. The outdoor air and the
+    reference are states that stay constant, so the closed loop keeps two poles at 1, and the cost
+    is finite only because it is discounted.
+
+    The paper does not print the plant, so this one is a reconstruction. The only evidence for it is
+    that it reproduces the published gain to four digits.
 
     Examples
     --------
@@ -53,7 +60,10 @@ def room() -> DesignProblem:
 
 
 def cart_pole(dt: float = 0.02) -> DesignProblem:
-    """A point mass of 0.2 kg on a rod of 0.5 m, upright on a cart of 1 kg.
+    """An inverted pendulum on a cart, linearized about the upright position.
+
+    The cart weighs 1 kg, and the pendulum is a point mass of 0.2 kg on a rod of 0.5 m. The input is
+    the force on the cart. `dt` is the sampling period in seconds.
 
     Examples
     --------
@@ -76,7 +86,10 @@ def cart_pole(dt: float = 0.02) -> DesignProblem:
 
 
 def quadrotor(dt: float = 0.02) -> DesignProblem:
-    """A quadrotor of 1 kg near hover. Its thrust is the excess over its weight.
+    """A quadrotor of 1 kg, linearized about hover.
+
+    The inputs are the thrust beyond what carries its weight, and the torques about its three axes.
+    `dt` is the sampling period in seconds.
 
     Examples
     --------
@@ -101,9 +114,10 @@ def quadrotor(dt: float = 0.02) -> DesignProblem:
 
 
 def mass_spring_chain(masses: int = 5, dt: float = 0.1) -> DesignProblem:
-    """Masses of 1 kg between two walls, joined by undamped springs of 1 N/m, each with a force.
+    """A row of 1 kg masses between two walls, joined by undamped springs of 1 N/m.
 
-    The states are all the positions, then all the speeds. The weights are one.
+    The inputs are a force on each mass. The states are all the positions, then all the speeds. `Q`
+    and `R` are identity matrices, and `dt` is the sampling period in seconds.
 
     Examples
     --------
@@ -124,10 +138,11 @@ def mass_spring_chain(masses: int = 5, dt: float = 0.1) -> DesignProblem:
 
 
 def building(zones: int = 4, dt: float = 300.0) -> DesignProblem:
-    """A row of heated zones, each with air and a wall that stores heat. `dt` is in seconds.
+    """A building with a row of zones, each with a heater, its air and a wall that stores heat.
 
-    Temperatures and powers are deviations from a steady state. The states are all the air
-    temperatures, then all the walls'. Air leaks to the neighbouring zones and to the outside.
+    The states are all the air temperatures, then all the wall temperatures, and the inputs are the
+    heaters' powers. All are deviations from a steady state. The air in a zone exchanges heat with
+    its wall, the neighbouring zones and the outside. `dt` is the sampling period in seconds.
 
     Examples
     --------

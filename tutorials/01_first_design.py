@@ -1,8 +1,10 @@
 # %% [markdown]
 # # A first design: balancing a pole on a cart
 #
-# We state the problem once, solve it with the paper's seven methods, and let python-control check
-# the answer and simulate it.
+# You want an LQR gain that balances a pole on a cart, and you want to be sure that it is right. We
+# state the problem once, and solve it with seven methods: the Riccati equation, and the six from
+# Lee and Hu's paper on primal-dual Q-learning. Then python-control checks the answer and simulates
+# it.
 
 # %%
 import control
@@ -12,8 +14,9 @@ import numpy as np
 import lqrframe as lq
 
 # %% [markdown]
-# The plant is a cart of 1 kg with a bob of 0.2 kg on a rod of 0.5 m, linearized upright and sampled
-# at 50 Hz. Bryson's rule turns the largest acceptable value of each signal into its weight.
+# The plant is a cart of 1 kg that carries a bob of 0.2 kg on a rod of 0.5 m. It is linearized about
+# the upright position and sampled at 50 Hz. The weights come from Bryson's rule: each is one over
+# the square of the largest value that we accept for its signal.
 
 # %%
 cart, bob, length, g = 1.0, 0.2, 0.5, 9.81
@@ -32,8 +35,9 @@ plant = lq.Plant.from_continuous(
 problem = lq.DesignProblem(plant, lq.Cost.from_limits(states=[0.5, 2, 0.2, 2], inputs=10))
 
 # %% [markdown]
-# Each designer proposes a gain, and the same code then verifies it. The last two see the plant only
-# as a black box. None is given a starting gain.
+# A design method is called a designer, and `compare` runs several of them on one problem. Each
+# proposes a gain, and the same code then verifies every gain. The last two designers never see `A`
+# and `B`, and only call the plant as a simulator. None of them is given a starting gain.
 
 # %%
 seven = ["ARE", "SDP", "DualSDP", "ConstrainedSDP", "ProjectedGD", "ModelFreePGD", "PrimalDualQ"]
@@ -43,14 +47,17 @@ for trial in comparison:
 print(comparison, end="\n\n")
 
 # %% [markdown]
-# Without a name, `solve` picks the best designer that fits. python-control gives a second opinion.
+# Usually you need only `solve`, which chooses a designer that suits the problem. `cross_check`
+# solves the problem again with python-control, and reports how far the two answers differ.
 
 # %%
 result = lq.solve(problem)
 print(lq.cross_check(result))
 
 # %% [markdown]
-# Signals keep their names, so python-control can wire the controller to the plant by itself.
+# The plant and the gain convert to python-control systems. Their signals keep their names, so
+# `interconnect` can close the loop without being told what connects to what. We start with the pole
+# tilted by 0.15 rad, and compare python-control's simulation with our own.
 
 # %%
 loop = control.interconnect(

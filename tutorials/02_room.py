@@ -1,10 +1,13 @@
 # %% [markdown]
 # # The room with two sensors
 #
-# A heater must bring the indoor air to a reference. It may read the air and the reference, but not
-# the wall or the outdoor air. This is the first example of Lee and Hu's supplement.
+# You want a gain that uses only the states that you can measure, which is static output feedback.
+# Here a heater must bring the indoor air to a reference temperature. The gain may use the air's
+# temperature and the reference, but not the temperatures of the wall or the outdoor air. The mask
+# that is printed below is True for the states that it may use.
 #
-# The paper omits the plant. Ours is a reconstruction, confirmed only by reproducing their gain.
+# This is the first example in Lee and Hu's paper (arXiv:1811.08475). The paper does not print the
+# plant, so ours is a reconstruction. The only evidence for it is that it reproduces their gain.
 
 # %%
 import warnings
@@ -18,11 +21,14 @@ problem = lq.examples.room()
 print(problem.plant.states, problem.structure.mask, sep="\n")
 
 # %% [markdown]
-# The outdoor air and the reference are constant states, so two poles stay at 1 and only the
-# discount keeps the cost finite.
+# The outdoor air and the reference are modelled as states that stay constant. They are
+# uncontrollable, so two poles stay at 1 whatever the gain is. The cost is finite only because it is
+# discounted, by a factor of 0.9 per step.
 
 # %% [markdown]
-# The paper takes 10,000 plain steps of 0.001 from zero, and prints `F = [-1.8359, 0, 0, 1.8120]`.
+# The paper uses projected gradient descent, a policy gradient method. It starts from a zero gain,
+# takes 10,000 steps with a fixed step size of 0.001, and reports `F = [-1.8359, 0, 0, 1.8120]`,
+# where `F` is our `-K`. We do the same, and silence the warning that the descent has not converged.
 
 # %%
 with warnings.catch_warnings():
@@ -31,8 +37,9 @@ with warnings.catch_warnings():
 print("F after the paper's steps:", paper.F.round(4))
 
 # %% [markdown]
-# That has not converged. The automatic choice needs no step size, and its gap says that the two
-# missing sensors would save little.
+# The descent has stopped short of the minimum. Left to choose, `solve` uses Newton's method, which
+# needs no step size. The gap in its report compares the cost with that of full state feedback. It
+# is small, so the two missing sensors would save little.
 
 # %%
 best = lq.solve(problem)
@@ -40,8 +47,9 @@ print(f"F at the minimum: {best.F.round(4)}, in {len(best.history)} steps\n")
 print(best)
 
 # %% [markdown]
-# The paper's two figures: the cost during the descent, and the air from several initial states.
-# The air settles a little short of the reference, as a proportional gain cannot see the heat loss.
+# Finally we draw the paper's two figures: the cost during the descent, and the air's temperature
+# from several initial states. The air settles a little below the reference, because the gain has no
+# integral action to make up for the steady loss of heat.
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")

@@ -1,8 +1,10 @@
 # %% [markdown]
 # # Energy limits and the input bound
 #
-# A unit mass must come to rest with a weak actuator. We limit the energy of each signal, and then
-# the size of the force beside the state. This is the second example of Lee and Hu's supplement.
+# You want to bring a unit mass to rest with a weak actuator, and would rather state limits than
+# tune weights until the limits happen to hold. We first limit the energy of each signal, which is
+# the sum of its squares over time. Then we also bound the size of the force relative to the size of
+# the state. This is the second example in Lee and Hu's paper (arXiv:1811.08475).
 
 # %%
 import matplotlib.pyplot as plt
@@ -13,15 +15,17 @@ import lqrframe as lq
 mass = lq.examples.double_integrator()
 
 # %% [markdown]
-# With energy limits alone the optimum is global, and the lower bound proves it. The multiplier says
-# how much cost one more unit of the limit would save.
+# When energy limits are the only constraints, `solve` finds the global optimum. The lower bound in
+# the report proves it, because it equals the cost. Each limit has a Lagrange multiplier, which is
+# the cost saved per unit by which that limit is raised. It is zero for a limit that is not reached.
 
 # %%
 frugal = lq.solve(mass.replace(constraints=lq.EnergyConstraint(states=8, inputs={"force": 1})))
 print(frugal)
 
 # %% [markdown]
-# Limits that conflict are named, with the factor by which they must give.
+# If no gain can meet all the limits, the error names those that conflict, and gives the factor by
+# which you must relax them.
 
 # %%
 try:
@@ -30,8 +34,12 @@ except lq.InfeasibleError as error:
     print(f"\n{error}\n")
 
 # %% [markdown]
-# Now the paper's figure: all energies at most 5, and `‖u‖² ≤ ρ‖x‖²`. The published program is only
-# a sufficient condition. Re-centring it costs less and reaches lower `ρ`.
+# Now we reproduce the paper's figure. Every energy must be at most 5, and `‖u‖² ≤ ρ‖x‖²` must hold
+# at every step. We solve this for a range of `ρ`.
+#
+# The paper enforces the bound with a linear matrix inequality (LMI) that is sufficient but
+# conservative, and `refine=False` solves exactly that. By default `ConstrainedSDP` refines the LMI
+# around each solution and solves again. That gives a lower cost, and finds gains for smaller `ρ`.
 
 
 # %%

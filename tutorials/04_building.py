@@ -1,8 +1,10 @@
 # %% [markdown]
 # # Decentralized control of a building
 #
-# Six zones in a row each have a heater. A central controller would read every air and wall
-# temperature. What is lost if each heater has only the thermostat of its own zone?
+# You want to know how much performance you lose if each actuator uses only its local sensors. Here
+# a building has six zones in a row, each with a heater. A central controller would read the
+# temperature of the air and the wall in every zone. We compare it with three cheaper wirings: each
+# heater reads only its own zone's air, or also its neighbours' air, or also its own zone's wall.
 
 # %%
 import matplotlib.pyplot as plt
@@ -20,16 +22,18 @@ with_walls = lq.StructureConstraint.decentralized(
 )
 
 # %% [markdown]
-# The gap compares each design with the best unstructured gain, so it is what the structure costs.
-# A sensor in the wall turns out to be worth more than a wire to the neighbours.
+# `sweep` solves the problem once for each wiring. The gap in its table is the share of the design's
+# cost that the central controller would save. A sensor in the wall turns out to be worth much more
+# than a wire to the neighbours.
 
 # %%
 wirings = {"own air": own, "neighbours' air too": neighbours, "own wall too": with_walls}
 print(lq.sweep(lambda name: building.replace(constraints=wirings[name]), wirings), end="\n\n")
 
 # %% [markdown]
-# Constraints compose. The heaters at the ends are small, so we limit their energy. No heater may
-# draw more than 1 kW per kelvin of error either.
+# Constraints can be combined. We keep the best wiring, and limit the energy (the sum of squares) of
+# the two heaters at the ends, which are small. With `input_to_state=1` we also bound the size of
+# the gain, so that no heater responds with more than 1 kW per kelvin of error.
 
 # %%
 limits = lq.EnergyConstraint(inputs={"heater 1 [kW]": 2, "heater 6 [kW]": 2}, input_to_state=1)

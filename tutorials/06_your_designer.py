@@ -1,8 +1,12 @@
 # %% [markdown]
 # # Writing, checking and installing your own designer
 #
-# Predictive controllers use the first gain of a finite horizon. How long must that horizon be for a
-# pole on a cart? We write the method as a designer, and the framework judges its gains.
+# You have a design method of your own, and want lqrframe to verify its gains and compare it with
+# the built-in methods. To do that, you write the method as a designer: a subclass of `Designer`.
+#
+# Our example is receding-horizon control. A model predictive controller solves a finite-horizon LQR
+# problem, and applies only the gain of the first step. We use the designer to find out how long
+# that horizon must be to balance a pole on a cart.
 
 # %%
 import importlib
@@ -15,8 +19,13 @@ from pathlib import Path
 import lqrframe as lq
 
 # %% [markdown]
-# A designer needs one method. Ours goes into a package of its own, in a temporary folder. It
-# records each iteration, stops when told to, and leaves all checking to the framework.
+# The only method that a designer must have is `propose`, which returns a gain. Ours runs the
+# Riccati recursion backwards over the horizon. It records each iteration with the `monitor`, and
+# stops when the monitor says so, for example at the user's time limit. It checks nothing, because
+# lqrframe verifies every proposed gain. The optional method `objection` refuses a problem that the
+# designer cannot handle, here one with a cross term `N`.
+#
+# We put the class into a package of its own, in a temporary folder.
 
 # %%
 folder = tempfile.TemporaryDirectory()
@@ -50,8 +59,9 @@ class Receding(lq.Designer):
 ''')
 
 # %% [markdown]
-# One entry point makes it known by name. Normally you would run `pip install -e .` in that folder.
-# Here pip installs into a temporary one, so that your environment stays as it is.
+# An entry point in the package's `setup.cfg` lets `solve` and `compare` find the designer by its
+# name. Normally you would now run `pip install -e .` in the package's folder. Here pip installs
+# into a temporary folder instead, so that your environment stays as it is.
 
 # %%
 (package / "setup.cfg").write_text("""
@@ -79,15 +89,19 @@ importlib.invalidate_caches()
 Receding = lq.available_designers()["Receding"]
 
 # %% [markdown]
-# The conformance check tries right answers, refusals, repeatability, pickling and side effects.
-# Take the `objection` out, and it reports the cross term that the method would then ignore.
+# `check_designer` runs the designer on a set of small problems. It checks that the designer gives
+# the right answer or refuses the problem, gives the same answer twice, can be pickled, and has no
+# side effects. If you remove `objection`, the check fails, because the designer then ignores the
+# cross term.
 
 # %%
 lq.testing.check_designer(Receding)
 print("Receding passes the conformance check.\n")
 
 # %% [markdown]
-# Now the question. A horizon that is too short gives an unstable gain, which never reaches us.
+# Now we can answer the question. A horizon that is too short gives a gain that does not stabilize
+# the plant, and `solve` raises an error instead of returning it. For the longer horizons, the gap
+# is the share of the cost that the infinite-horizon LQR gain would save.
 
 # %%
 cart_pole = lq.examples.cart_pole()
