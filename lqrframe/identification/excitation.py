@@ -7,21 +7,21 @@ import numpy as np
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing
 from lqrframe.model.plants.trajectories import Trajectories
-from lqrframe.numerics.arx.fit import LaggedFit, least_exploration, least_novelty
+from lqrframe.numerics.arx.fit import ARXFit, least_exploration, least_novelty
 from lqrframe.numerics.linalg import Array, nonzero
 
 _REFUSAL = "The data do not excite the plant: "
 
 
-def require_excitation(fit: LaggedFit, log: Trajectories) -> None:
+def require_excitation(fit: ARXFit, log: Trajectories) -> None:
     """Raise `InvalidProblemError` if the effect of some state or input cannot be seen."""
     _require_each_signal(fit, log)
     if fit.lags and (determined := fit.determined_input(fit.lags)) is not None:
         name = log.input_names[determined]
         raise InvalidProblemError(
             f"{_REFUSAL}{name} is a fixed function of past signals, as under a PI controller or "
-            f"with a few sine waves, so a model with {fit.lags} lags cannot see its own effect. "
-            f"{add_random_signal(name)}"
+            f"with a few sine waves, so an ARX model with {fit.lags} lags cannot see its own "
+            f"effect. {add_random_signal(name)}"
         )
 
 
@@ -33,12 +33,12 @@ def add_random_signal(name: str) -> str:
     )
 
 
-def _require_each_signal(lagged: LaggedFit, log: Trajectories) -> None:
-    samples = lagged.samples
+def _require_each_signal(arx: ARXFit, log: Trajectories) -> None:
+    samples = arx.samples
     n, m = samples.n, samples.m
     # The constant and the disturbances come first. That they repeat each other does no harm.
-    given = lagged.regressors[lagged.regressors <= len(samples.d)]
-    fit = lagged.whole.on(np.append(given, samples.history(0)))
+    given = arx.regressors[arx.regressors <= len(samples.d)]
+    fit = arx.whole.on(np.append(given, samples.history(0)))
     if fit.samples < (needed := samples.size + (samples.centre is not None)):
         raise InvalidProblemError(
             f"{_REFUSAL}the log is too short. Its {fit.samples} samples leave directions of the "

@@ -23,7 +23,7 @@ class Fit:
     centre : ndarray or None
         With an offset: the mean of the logged `[x; u]`, before any augmentation.
     lagged : Plant or None
-        The model with lags that gives a second opinion, if the log calls for one. It is of the
+        The ARX model that gives a second opinion, if the log calls for one. It is of the
         plant before any augmentation, and its first states are the logged ones.
     """
 

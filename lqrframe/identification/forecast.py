@@ -7,7 +7,7 @@ import numpy as np
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.history import read
 from lqrframe.model.plants.trajectories import Trajectories
-from lqrframe.numerics.arx.fit import LaggedFit
+from lqrframe.numerics.arx.fit import ARXFit
 from lqrframe.numerics.linalg import Array
 
 
@@ -32,7 +32,7 @@ class Forecasts:
 def forecast(log: Trajectories, lags: list[int], steps: int, start: int, length: int) -> Forecasts:
     """Run the fit with each number of lags on the logged inputs, afresh every `steps` rows."""
     samples = read(log).samples
-    fits = [LaggedFit.of(samples, p, capped=p > log.augmentation.lags) for p in lags]
+    fits = [ARXFit.of(samples, p, capped=p > log.augmentation.lags) for p in lags]
     usable = samples.rows(max(lags))
     usable = usable[usable >= start][:length]
     if not usable.size:
@@ -53,7 +53,7 @@ def forecast(log: Trajectories, lags: list[int], steps: int, start: int, length:
     )
 
 
-def _run(fit: LaggedFit, rows: Array) -> Array:
+def _run(fit: ARXFit, rows: Array) -> Array:
     """The states from the first of these rows on, each foretold from those before it."""
     samples, lags = fit.samples, fit.lags
     signals = samples.signals[rows[0] - lags : rows[-1] + 2].copy()

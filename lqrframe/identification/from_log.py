@@ -1,4 +1,4 @@
-"""What a log says about a plant: the problem's own model, and a better one if lags give one."""
+"""What a log says about a plant: the problem's own model, and an ARX model if that is better."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.arguments import read_only
 from lqrframe.model.history import Reading, read, require_samples
 from lqrframe.model.plants.trajectories import Trajectories
-from lqrframe.numerics.arx.fit import LaggedFit
+from lqrframe.numerics.arx.fit import ARXFit
 from lqrframe.numerics.arx.order import Order, choose_order
 from lqrframe.numerics.arx.regression import DEPENDENT
 from lqrframe.numerics.linalg import Array, nonzero
@@ -24,9 +24,9 @@ def learn_from_log(log: Trajectories, seed: int) -> Estimate:
     """Fit the model of the problem's size, and compare it with those that have more lags."""
     reading, augmentation = read(log), log.augmentation
     samples = reading.samples
-    _report_wild_cells(reading, log)
+    _report_outliers(reading, log)
     require_samples(samples, augmentation.lags)
-    own = best = LaggedFit.of(samples, augmentation.lags)
+    own = best = ARXFit.of(samples, augmentation.lags)
     require_excitation(own, log)
     if own.whole.samples == own.regression.width:
         warn(f"{len(own.rows)} samples fit exactly whatever their noise, so nothing checks them.")
@@ -36,20 +36,20 @@ def learn_from_log(log: Trajectories, seed: int) -> Estimate:
         order = choose_order(samples, own.lags)
         _report_drift(order, log)
         if order.lags > own.lags:
-            best = LaggedFit.of(samples, order.lags, capped=True)
+            best = ARXFit.of(samples, order.lags, capped=True)
         influences, unsettled = best.influences(), _unsettled(order, log)
         if best is not own:
             hidden = Hidden(_finding(best, influences, log), _likeliest_past(best, own.lags))
 
     model = plant_like(log, own.transition).with_augmentation(augmentation)
-    lagged = None if best is own else plant_like(log, best.transition)
-    fit = Fit(model, *_operating_point(own, augmentation.n_states), lagged)
+    arx = None if best is own else plant_like(log, best.transition)
+    fit = Fit(model, *_operating_point(own, augmentation.n_states), arx)
     excitation = augmented_excitation(own.moments(samples.history(own.lags)), augmentation)
     details = {"samples": len(own.rows)}
     return Estimate(fit, excitation, best.transition, influences, seed, details, hidden, unsettled)
 
 
-def _operating_point(fit: LaggedFit, size: int) -> tuple[Array | None, Array | None]:
+def _operating_point(fit: ARXFit, size: int) -> tuple[Array | None, Array | None]:
     """The constant term in raw units, with disturbances at their means, and the mean `[x; u]`."""
     samples = fit.samples
     if samples.centre is None:
@@ -60,7 +60,7 @@ def _operating_point(fit: LaggedFit, size: int) -> tuple[Array | None, Array | N
     return read_only(np.pad(offset, (0, size - samples.n))), read_only(centre)
 
 
-def _likeliest_past(fit: LaggedFit, known: int) -> Array:
+def _likeliest_past(fit: ARXFit, known: int) -> Array:
     """The fit's history as the log has it on average, given the first few lags."""
     history, given = (fit.samples.history(lags)[: -fit.samples.m] for lags in (fit.lags, known))
     sizes = nonzero(np.linalg.norm(fit.whole.factor, axis=0))
@@ -70,7 +70,7 @@ def _likeliest_past(fit: LaggedFit, known: int) -> Array:
     return past
 
 
-def _finding(fit: LaggedFit, influences: Array, log: Trajectories) -> str:
+def _finding(fit: ARXFit, influences: Array, log: Trajectories) -> str:
     """A dead time if there is one, and otherwise how far back the plant's memory goes."""
     n, m, lags = fit.samples.n, fit.samples.m, fit.lags
     scores = np.abs(fit.transition) / nonzero(np.linalg.norm(influences, axis=0))
@@ -119,21 +119,21 @@ def _report_drift(order: Order, log: Trajectories) -> None:
         )
 
 
-def _report_wild_cells(reading: Reading, log: Trajectories) -> None:
-    if not (count := len(reading.wild)):
+def _report_outliers(reading: Reading, log: Trajectories) -> None:
+    if not (count := len(reading.outliers)):
         return
     names = (*log.disturbance_names, *log.input_names, *log.state_names)
     cells = [
         f"{value:g} in column {quoted(names[column])}, {_place(log, row)}"
-        for row, column, value in reading.wild[:3]
+        for row, column, value in reading.outliers[:3]
     ]
     found = "; ".join(cells + [f"and {count - 3:,} more"] * (count > 3)) + " (counting from 0)"
     if log.drop_outliers:
         left_out = log.n_samples - reading.samples.count(0)
-        warn(f"{left_out:,} of {log.n_samples:,} samples are left out for wild cells: {found}.")
+        warn(f"{left_out:,} of {log.n_samples:,} samples are left out for outliers: {found}.")
     else:
         warn(
-            f"The log has {f'{count:,} wild cells' if count > 1 else 'a wild cell'} that the plant "
+            f"The log has {f'{count:,} outliers' if count > 1 else 'an outlier'} that the plant "
             f"cannot have made: {found}. One is enough to ruin the gain. Correct the log, or pass "
             "drop_outliers=True to leave out the samples that are touched."
         )

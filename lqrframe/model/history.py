@@ -10,9 +10,9 @@ from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.plants.base import Dynamics
 from lqrframe.model.plants.trajectories import Trajectories
-from lqrframe.numerics.arx.fit import LaggedFit
+from lqrframe.numerics.arx.fit import ARXFit
 from lqrframe.numerics.arx.order import choose_order
-from lqrframe.numerics.arx.outliers import wild_cells
+from lqrframe.numerics.arx.outliers import find_outliers
 from lqrframe.numerics.arx.regression import EXACT
 from lqrframe.numerics.arx.samples import Samples
 from lqrframe.numerics.linalg import Array
@@ -21,21 +21,21 @@ _SAMPLES_PER_UNKNOWN = 2  # with fewer, a fit follows the noise more than the pl
 
 
 class Reading(NamedTuple):
-    """A log's samples, as its options ask for them, and its wild cells as (row, column, value)."""
+    """A log's samples, as its options ask for them, and its outliers as (row, column, value)."""
 
     samples: Samples
-    wild: list[tuple[int, int, float]]
+    outliers: list[tuple[int, int, float]]
 
 
 def read(log: Trajectories) -> Reading:
     """Lay the runs end to end. This is the only copy of the log that any lags need."""
     samples = Samples.of(log.states, log.inputs, log.disturbances)
-    flags = wild_cells(samples)
+    flags = find_outliers(samples)
     rows, columns = np.nonzero(flags)
-    wild = zip(rows.tolist(), columns.tolist(), samples.signals[flags].tolist(), strict=True)
+    outliers = zip(rows.tolist(), columns.tolist(), samples.signals[flags].tolist(), strict=True)
     if log.drop_outliers:
         samples = samples.without(flags)
-    return Reading(samples.centred() if log.offset else samples, [*wild])
+    return Reading(samples.centred() if log.offset else samples, [*outliers])
 
 
 def choose_history(plant: Dynamics, lags: Any) -> tuple[int, Array]:
@@ -63,10 +63,10 @@ def choose_history(plant: Dynamics, lags: Any) -> tuple[int, Array]:
     samples = read(plant).samples
     if lags is None:
         order = choose_order(samples)
-        # If no model with lags is excited, the design will say so.
+        # If no ARX model is excited, the design will say so.
         lags = order.lags or order.wanted
     require_samples(samples, lags)
-    fit = LaggedFit.of(samples, lags, capped=True)
+    fit = ARXFit.of(samples, lags, capped=True)
     if fit.regression.unexplained.max() > EXACT:
         return lags, fit.regression.noise_root.T @ fit.regression.noise_root
     return lags, fit.moments(samples.columns(samples.x, 0, 0))

@@ -79,7 +79,7 @@ def fit(
         for i, line in zip(chosen, lines, strict=False):
             ax.plot(time, predicted[:, i], style, color=line.get_color(), linewidth=1)
         lines.append(ax.plot([], [], style, color="0.2", linewidth=1)[0])
-        labels.append(f"model with {p} lag{'s' * (p > 1)}" if p else "one-step model")
+        labels.append(f"ARX model with {p} lag{'s' * (p > 1)}" if p else "one-step model")
     name_lines(ax, lines, labels)
     title = f"The log, and predictions over {steps} step{'s' * (steps > 1)}"
     ax.set(xlabel=time_label(log.dt), title=title)

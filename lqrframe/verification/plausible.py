@@ -24,9 +24,9 @@ class PlausibleLoops:
     """
 
     def __init__(self, problem: DesignProblem, estimate: Estimate, K: Array) -> None:
-        augmentation, cost, lagged = problem.plant.augmentation, problem.cost, estimate.fit.lagged
+        augmentation, cost, arx = problem.plant.augmentation, problem.cost, estimate.fit.lagged
         n, m, augmented = augmentation.n_own, augmentation.n_inputs, augmentation.n_states
-        places = _places(augmentation, lagged.augmentation.lags if lagged else augmentation.lags)
+        places = _places(augmentation, arx.augmentation.lags if arx else augmentation.lags)
         older = max(0, places.max() + 1 - augmented)
         size = augmented + older
 
@@ -38,8 +38,8 @@ class PlausibleLoops:
         # What the best model reads, and the next state, as matrices on [state; u].
         reads = np.vstack([np.eye(size, size + m)[places], widened(augmentation.applied)])
         step = np.zeros((size, size + m))
-        if lagged:
-            step[places] = np.hstack([lagged.A, lagged.B]) @ reads
+        if arx:
+            step[places] = np.hstack([arx.A, arx.B]) @ reads
         step[:n], step[n:augmented] = estimate.transition @ reads, widened(augmentation.update)
         start = np.eye(size, augmented)
         if estimate.hidden:

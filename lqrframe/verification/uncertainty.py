@@ -101,7 +101,7 @@ def _doubt(share: float, hidden: Hidden | None, context: DesignContext) -> str:
 
 
 def _remedy(context: DesignContext) -> str:
-    lagged = context.sample().fit.lagged
-    if lagged and context.problem.plant.augmentation.lags:
-        return f"the longer history of problem.with_history({lagged.augmentation.lags})"
+    arx = context.sample().fit.lagged
+    if arx and context.problem.plant.augmentation.lags:
+        return f"the longer history of problem.with_history({arx.augmentation.lags})"
     return "problem.with_history()"

@@ -1,4 +1,4 @@
-"""Logs that hide part of the state, hold raw values, or have wild cells."""
+"""Logs that hide part of the state, hold raw values, or have outliers."""
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,7 @@ def test_history_comes_near_the_design_that_knows_the_delay():
     assert settles(lq.solve(augmented.with_integrators(1, 0.01)), plant)
 
 
-def test_a_gain_that_works_passes_with_the_margins_of_the_model_with_lags():
+def test_a_gain_that_works_passes_with_the_margins_of_the_arx_model():
     _, stated = late(8)
     true = lq.evaluate(lq.DesignProblem(MOTOR, COST).with_input_delay(8), np.eye(1, 9))
     result = lq.evaluate(stated, 1)
@@ -131,7 +131,7 @@ def test_raw_values_and_a_disturbance():
 
 @pytest.mark.parametrize("noise", [0, 0.003])
 @pytest.mark.parametrize(("column", "value"), [("a", -999), ("b", 9), ("u", 65535)])
-def test_a_wild_cell_is_pointed_out_and_can_be_left_out(column, value, noise):
+def test_an_outlier_is_pointed_out_and_can_be_left_out(column, value, noise):
     x, u = run(TWO, noise=noise)
     table = pd.DataFrame(np.c_[x[:-1], u], columns=[*"abu"])
     table.loc[777, column] = value
@@ -148,7 +148,7 @@ def test_a_wild_cell_is_pointed_out_and_can_be_left_out(column, value, noise):
         assert distance(design(drop_outliers=True).model.A, TWO.A) < 1e-3
 
 
-def test_a_real_kick_is_no_wild_cell():
+def test_a_real_kick_is_no_outlier():
     kicks = np.zeros((3001, 2))
     kicks[1000] = 0, 60
     log = lq.Trajectories(*run(TWO, push=kicks))
@@ -172,7 +172,7 @@ def complaints(x, u):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("is_excited", [np.arange(3000) > 2850, np.arange(3000) % 70 == 9])
-def test_the_few_rows_that_excite_a_resting_plant_are_not_wild(is_excited, seed):
+def test_the_few_rows_that_excite_a_resting_plant_are_no_outliers(is_excited, seed):
     rng = np.random.default_rng(seed)
     dither = is_excited[:, None] * rng.normal(size=(3000, 1))
     x, u = closed_loop_log(dither, 1e-4 * rng.normal(size=(3000, 2)))
@@ -208,7 +208,7 @@ def test_a_burst_of_noise_calls_for_no_lags(seed):
 
 
 @pytest.mark.parametrize("digits", [3, 6])
-def test_rounding_to_a_few_digits_makes_no_wild_cells(digits):
+def test_rounding_to_a_few_digits_makes_no_outliers(digits):
     for seed in range(5):
         dither = np.random.default_rng(seed).normal(size=(3000, 1))
         x, u = closed_loop_log(dither, np.zeros((3000, 2)))

@@ -32,7 +32,7 @@ class Trajectories(Dynamics):
     offset : bool, default False
         Take raw values, and fit a constant term. Otherwise they are deviations from an equilibrium.
     drop_outliers : bool, default False
-        Leave out the samples that a wild cell touches, such as a sensor's -999.
+        Leave out the samples that an outlier touches, such as a sensor's -999.
     disturbance_names : sequence of str, optional
 
     Attributes

@@ -1,4 +1,4 @@
-"""The least-squares model with lags: `x(k+1) = Σ Aⱼ x(k-j) + Σ Bⱼ u(k-j) + e(k)`."""
+"""The least-squares ARX model: `x(k+1) = Σ Aⱼ x(k-j) + Σ Bⱼ u(k-j) + e(k)`."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _IDLE = 4  # standard errors
 
 
 @dataclass(frozen=True)
-class LaggedFit:
+class ARXFit:
     """A fit with so many lags, on these rows. With none it is the plain one-step fit."""
 
     samples: Samples
@@ -26,7 +26,7 @@ class LaggedFit:
     whole: Regression  # on every regressor, even those that others determine
 
     @classmethod
-    def of(cls, samples: Samples, lags: int, *, capped: bool = False) -> "LaggedFit":
+    def of(cls, samples: Samples, lags: int, *, capped: bool = False) -> "ARXFit":
         """Fit all samples, or if `capped` as many as keep it cheap."""
         width = samples.width(lags)
         most = max(_WORK / (width + 30) ** 2, _ROWS_PER_UNKNOWN * width) if capped else np.inf

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from lqrframe.numerics.arx.fit import LaggedFit
+from lqrframe.numerics.arx.fit import ARXFit
 from lqrframe.numerics.arx.regression import EXACT
 from lqrframe.numerics.arx.samples import Samples
 from lqrframe.numerics.linalg import Array, nonzero
@@ -62,7 +62,7 @@ def choose_order(samples: Samples, least: int = 0) -> Order:
     # All models are compared on the same rows, which in short runs the longest must not use up.
     top = max(least, _longest(samples, usual, samples.count(least) / 3))
     while True:
-        widest = LaggedFit.of(samples, top, capped=True)
+        widest = ARXFit.of(samples, top, capped=True)
         if not (echo := _echo(widest)):
             break
         # The response goes on after it begins, so leave room for that.
@@ -71,15 +71,15 @@ def choose_order(samples: Samples, least: int = 0) -> Order:
             break
         top = longer
 
-    ladder = _Ladder(widest)
-    lags = wanted = ladder.best(least, top)
+    models = _NestedModels(widest)
+    lags = wanted = models.best(least, top)
     determined = widest.determined_input(wanted) if wanted > least else None
     if determined is not None:
         unexcited = bisect_left(
             range(wanted), True, least + 1, key=lambda p: widest.determined_input(p) is not None
         )
-        lags = ladder.best(least, unexcited - 1)
-        if not ladder.is_better(wanted, lags):
+        lags = models.best(least, unexcited - 1)
+        if not models.is_better(wanted, lags):
             wanted, determined = lags, None
     return Order(lags, wanted, determined, echo, _drift(widest, lags))
 
@@ -95,10 +95,10 @@ def _longest(samples: Samples, lags: int, fewest: float) -> int:
     return bisect_left(range(1, lags + 1), True, key=is_too_long)
 
 
-class _Ladder:
+class _NestedModels:
     """The models with no lags up to those of the widest, whose factor serves them all."""
 
-    def __init__(self, widest: LaggedFit) -> None:
+    def __init__(self, widest: ARXFit) -> None:
         self.widest, self.n, self.rows = widest, widest.samples.n, widest.whole.samples
         self.widths = np.array([widest.samples.width(p) for p in range(widest.lags + 1)])
         self.misfits = widest.whole.misfits(self.widths)
@@ -121,7 +121,7 @@ class _Ladder:
         return bool(first == end or ratio > needed * self.widest.unevenness[first:end].mean())
 
 
-def _echo(fit: LaggedFit) -> Echo | None:
+def _echo(fit: ARXFit) -> Echo | None:
     """The input and the lag, past those of the fit, that its residual is most clearly tied to."""
     samples, noisy = fit.samples, fit.whole.unexplained > EXACT
     length = int(np.clip(_ECHO_CELLS // (samples.n * samples.m), 4096, 50_000))
@@ -148,7 +148,7 @@ def _echo(fit: LaggedFit) -> Echo | None:
     return echo if scores[echo] > _ECHO**2 else None
 
 
-def _drift(widest: LaggedFit, lags: int) -> Array:
+def _drift(widest: ARXFit, lags: int) -> Array:
     whole, width = widest.whole, widest.samples.width(lags)
     wanted = np.append(0, whole.width + np.arange(widest.samples.n))
     constant, *_ = left = whole.leftover(np.arange(1, width), wanted).T

@@ -1,7 +1,7 @@
-"""Wild cells in a log: values, such as a sensor's -999, that the plant never had.
+"""Outliers in a log: values, such as a sensor's -999, that the plant never had.
 
 A large value is not enough. A kick to the plant lasts, a large input has an effect, and a
-transient decays as the model says. A wild cell does none of that.
+transient decays as the model says. An outlier does none of that.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrframe.numerics.arx.fit import LaggedFit
+from lqrframe.numerics.arx.fit import ARXFit
 from lqrframe.numerics.arx.order import choose_order
 from lqrframe.numerics.arx.regression import EXACT
 from lqrframe.numerics.arx.samples import Samples
@@ -35,8 +35,8 @@ class _Sizes(NamedTuple):
     quantum: Array
 
 
-def wild_cells(samples: Samples) -> Array:
-    """For each cell of `samples.signals`, whether it is wild."""
+def find_outliers(samples: Samples) -> Array:
+    """For each cell of `samples.signals`, whether it is an outlier."""
     surveyed = samples.signals[samples.rows(-1, _SURVEYED)]
     sizes = _Sizes(*np.transpose([_usual_sizes(column) for column in surveyed.T]))
     judge = _Judge.of(samples, sizes)
@@ -49,9 +49,9 @@ def wild_cells(samples: Samples) -> Array:
         judge = _Judge.of(samples, sizes._replace(spread=spread))
     if judge is None:
         return np.zeros(samples.signals.shape, bool)
-    wild = judge.cut_off_states()
-    wild |= _unexplained_by_lags(samples.without(wild), judge.spikes(samples.without(wild)))
-    return wild | judge.idle_inputs(samples.without(wild))
+    found = judge.cut_off_states()
+    found |= _unexplained_by_lags(samples.without(found), judge.spikes(samples.without(found)))
+    return found | judge.idle_inputs(samples.without(found))
 
 
 def _unexplained_by_lags(samples: Samples, spikes: Array) -> Array:
@@ -59,7 +59,7 @@ def _unexplained_by_lags(samples: Samples, spikes: Array) -> Array:
     cells = np.pad(spikes, [(0, 0), (samples.size - samples.n, 0)])
     if not spikes.any() or not (lags := choose_order(clean := samples.without(cells)).lags):
         return cells
-    fit = LaggedFit.of(clean.with_constant(), lags, capped=True)
+    fit = ARXFit.of(clean.with_constant(), lags, capped=True)
     noise = np.linalg.norm(fit.regression.noise_root, axis=0)
     rows = np.flatnonzero(spikes.any(axis=1))
     rows = rows[samples.depth[rows - 1] >= lags][:_SURVEYED]
@@ -115,7 +115,7 @@ class _Judge:
         stretches = [*_stretches(far)]
         self.far_inputs = [each for each in stretches if each[0] < samples.x[0]]
         self.far_states = stretches[len(self.far_inputs) :]
-        fit = LaggedFit.of(trusted, 0, capped=True)
+        fit = ARXFit.of(trusted, 0, capped=True)
         self.constant, self.weights = fit.coefficients[:, 0], fit.coefficients[:, 1:].T
         rows = trusted.rows(0, _SURVEYED)
         misses = np.sort(np.abs(self.residuals(rows)), axis=0)[: -max(2, len(rows) // 50)]

@@ -23,7 +23,7 @@ class Samples:
     signals : ndarray
         With time along the rows, less `centre`.
     steps : ndarray of bool
-        Whether each row leads to the next: not at the end of a run, nor across a wild cell.
+        Whether each row leads to the next: not at the end of a run, nor across an outlier.
     centre : ndarray or None
         What was taken from raw values. Without it, the constant regressor is 0 and not 1.
     """
