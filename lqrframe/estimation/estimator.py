@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqrframe.errors.mode import Mode
+from lqrframe.errors.wording import format_number, listing
 from lqrframe.model.noise import Noise
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant
@@ -17,8 +19,8 @@ from lqrframe.verification.report import Report, matrix_table, pole_rows
 class Estimator(Frozen):
     """What `kalman` returns. Print it for a report.
 
-    With the innovation `e = y - Cx̂`, the best estimate of the present state is `x̂ + Me`, and the
-    next `x̂` is `Ax̂ + Bu + Le`. In continuous time that last sum is `dx̂/dt`.
+    With the innovation `e = y - Cx̂ - Du`, the best estimate of the present state is `x̂ + Me`, and
+    the next `x̂` is `Ax̂ + Bu + Le`. In continuous time that last sum is `dx̂/dt`.
 
     Attributes
     ----------
@@ -32,6 +34,8 @@ class Estimator(Frozen):
         The covariance of `x - x̂`, before a measurement is used.
     poles : ndarray
         The eigenvalues of `A - LC`, slowest first.
+    marginal_modes : tuple of Mode
+        Under ``allow_marginal``, the modes that the filter does not correct.
 
     Examples
     --------
@@ -47,15 +51,24 @@ class Estimator(Frozen):
     M: Array | None
     P: Array
     poles: Array
+    marginal_modes: tuple[Mode, ...] = ()
 
     @property
     def _report(self) -> Report:
-        states, sensors = self.plant.state_names, [f"y[{i}]" for i in range(self.L.shape[1])]
+        states, sensors = self.plant.state_names, self.plant.output_names
         spread = np.sqrt(np.abs(self.P.diagonal()))[:, None]
         tables: list[Sequence[Sequence[str]]] = [
-            [(), *pole_rows(self.poles, self.plant.domain, stable=True)],
+            [(), *pole_rows(self.poles, self.plant.domain, stable=not self.marginal_modes)],
             matrix_table("L" if self.M is None else "L (predictor)", states, sensors, self.L),
             *([] if self.M is None else [matrix_table("M (filter)", states, sensors, self.M)]),
             matrix_table("error of", states, ["standard deviation"], spread),
         ]
+        if self.marginal_modes:
+            reasons = {"unreachable": "unobservable", "unweighted": "no noise drives it"}
+            rows = [
+                [format_number(mode.eigenvalue), listing(mode.states, most=4), reasons[mode.reason]]
+                for mode in self.marginal_modes
+                if mode.eigenvalue.imag >= 0
+            ]
+            tables.append([["not corrected", "made up of", "reason"], *rows])
         return Report("Kalman filter", tables)

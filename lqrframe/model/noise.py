@@ -1,18 +1,26 @@
 """The noise on a plant and on its sensors."""
 
+from collections.abc import Sequence
+from typing import Any, Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.arguments import as_array, as_matrix, as_weight, expand_weight, is_semidefinite
+from lqrframe.model.augmentation import output_names
+from lqrframe.model.labels import Labels, by_labels, labels_of, positions
+from lqrframe.model.plants.matrices import Model
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, symmetric
+from lqrframe.numerics.zoh import sample_plant, sample_weights
 
 
 class Noise(Value):
-    """The white noises `w` and `v` in `x⁺ = Ax + Bu + Gw`, `y = Cx + v`.
+    """The white noises `w` and `v` in `x⁺ = Ax + Bu + Gw`, `y = Cx + Du + v`.
 
-    For a continuous plant the covariances are intensities.
+    For a continuous plant the covariances are intensities. Those are not the covariances of the
+    sampled plant: pass the continuous plant to `kalman` with `dt`, which converts them.
 
     Parameters
     ----------
@@ -23,6 +31,10 @@ class Noise(Value):
         `E[wv']`, process noises × sensors.
     G : array_like, optional
         States × process noises; a flat `G` is one noise. By default each state has its own.
+    actuator : array_like, default 0
+        The covariance of a further noise that enters with the inputs, through `B`. Raising it is
+        loop transfer recovery: it brings a controller's margins nearer to those of full state
+        feedback. That can fail on a plant with unstable zeros or a feedthrough `D`.
 
     Examples
     --------
@@ -35,6 +47,10 @@ class Noise(Value):
     sensor: Array
     cross: Array | None
     G: Array | None
+    actuator: Array
+
+    # Of the arguments that came as a Series or a frame. The plant will say what they mean.
+    _labels: dict[str, Labels]
 
     def __init__(
         self,
@@ -42,13 +58,98 @@ class Noise(Value):
         sensor: ArrayLike,
         cross: ArrayLike | None = None,
         G: ArrayLike | None = None,
+        actuator: ArrayLike | None = 0,
     ) -> None:
+        process, sensor, actuator = map(_with_rows_as_columns, (process, sensor, actuator))
+        at_inputs = as_covariance(0 if actuator is None else actuator, "actuator")
         self._keep(
             process=as_covariance(process, "process"),
             sensor=as_covariance(sensor, "sensor"),
             cross=None if cross is None else as_array(cross, "cross"),
             G=None if G is None else as_array(G, "G"),
+            actuator=at_inputs if at_inputs.any() else None,
         )
+        given = zip(self._arguments, (process, sensor, cross, G, actuator), strict=True)
+        labels = {name: labels_of(value) for name, value in given if any(labels_of(value))}
+        self._set(actuator=at_inputs, _labels=labels)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some constructor arguments changed, validated like a new one."""
+        changed = super().replace(**changes)
+        kept = {name: labels for name, labels in self._labels.items() if name not in changes}
+        changed.__setstate__(kept)
+        return changed
+
+    def covariances(self, plant: Model) -> tuple[Array, Array, Array]:
+        """The covariances of the noises on this plant's states and sensors, and between them."""
+        assert plant.C is not None
+        n, p = plant.n_states, len(plant.C)
+        sensors = plant.output_names, output_names(plant.C, plant.states)
+        if self.G is None:
+            G, q, sources, noises = None, n, "states", plant.states
+        else:
+            G = as_matrix(self._ordered("G", [plant.states], []), "G", rows=n)
+            q, sources = G.shape[1], "columns of G"
+            noises = (*self._labels.get("G", ()), None, None)[1] or ()
+        W = expand_weight(self._ordered_covariance("process", noises), "process", q, sources)
+        V = expand_weight(self._ordered_covariance("sensor", *sensors), "sensor", p, "rows of C")
+        cross = np.zeros((q, p))
+        if self.cross is not None and (self.cross.size > 1 or self.cross.any()):
+            rows = sensors if self.cross.ndim == 1 and q == 1 else [noises]
+            cross = as_matrix(self._ordered("cross", rows, sensors), "cross", q, p)
+            if not is_semidefinite(np.block([[W, cross], [cross.T, V]]), split=q):
+                raise InvalidProblemError(
+                    "cross is too large for these noises, as it implies a correlation above 1: "
+                    "[[process, cross], [cross', sensor]] must be positive semidefinite."
+                )
+        with np.errstate(all="ignore"):
+            if G is not None:
+                W, cross = symmetric(G @ W @ G.T), G @ cross
+            if self.actuator.any():
+                given = self._ordered_covariance("actuator", plant.inputs)
+                at_inputs = expand_weight(given, "actuator", plant.n_inputs, "inputs")
+                W = W + symmetric(plant.B @ at_inputs @ plant.B.T)
+        if not (np.isfinite(W).all() and np.isfinite(cross).all()):
+            factors = (
+                "B and actuator, or G and process," if self.actuator.any() else "G and process"
+            )
+            raise InvalidProblemError(f"{factors} overflow when multiplied. Choose other units.")
+        return W, V, cross
+
+    def _ordered(self, name: str, *signals: Sequence[Sequence[str]]) -> Array:
+        """An argument, with each axis in the order of the group of signals that labels it."""
+        M: Array = getattr(self, name)
+        for axis, (labels, groups) in enumerate(
+            zip(self._labels.get(name, ()), signals, strict=False)
+        ):
+            if order := positions(labels, *groups):
+                M = M.take(order, axis)
+        return M
+
+    def _ordered_covariance(self, name: str, *groups: Sequence[str]) -> Array:
+        M: Array = getattr(self, name)
+        for labels in self._labels.get(name, ()):
+            if M.ndim and (order := positions(labels, *groups)):
+                return M[np.ix_(*[order] * M.ndim)]
+        return M
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        plain = super().__reduce__()
+        return (*plain, self._labels) if self._labels else plain
+
+    def __setstate__(self, labels: dict[str, Labels]) -> None:
+        self._set(_labels={**self._labels, **labels})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Noise) and super().__eq__(other) and self._labels == other._labels
+
+    __hash__ = Value.__hash__
+
+
+def _with_rows_as_columns(covariance: Any) -> Any:
+    """A frame whose two axes have the same labels, with both in one order."""
+    labels = labels_of(covariance)
+    return by_labels(covariance, labels[0]) if labels and labels[0] else covariance
 
 
 def as_covariance(value: ArrayLike, name: str) -> Array:
@@ -63,24 +164,15 @@ def as_covariance(value: ArrayLike, name: str) -> Array:
     return M
 
 
-def covariances(noise: Noise, n: int, p: int) -> tuple[Array, Array, Array]:
-    """`GWG'`, `V` and `G E[wv']` in full, for a plant with `n` states and `p` sensors."""
-    G = None if noise.G is None else as_matrix(noise.G, "G", rows=n)
-    q, sources = (n, "states") if G is None else (G.shape[1], "columns of G")
-    W = expand_weight(noise.process, "process", q, sources)
-    V = expand_weight(noise.sensor, "sensor", p, "rows of C")
-    cross = np.zeros((q, p))
-    if noise.cross is not None and (noise.cross.size > 1 or noise.cross.any()):
-        cross = as_matrix(noise.cross, "cross", q, p)
-        if not is_semidefinite(np.block([[W, cross], [cross.T, V]]), split=q):
-            raise InvalidProblemError(
-                "cross is too large for these noises, as it implies a correlation above 1: "
-                "[[process, cross], [cross', sensor]] must be positive semidefinite."
-            )
-    if G is None:
-        return W, V, cross
+def sampled_noise(noise: Noise, flow: Model, dt: float) -> Noise:
+    """The covariances that a continuous plant's intensities come to over a period.
+
+    The process noise is integrated exactly, and the sensor's is averaged over the period.
+    """
+    W, V, cross = noise.covariances(flow)
     with np.errstate(all="ignore"):
-        W, cross = symmetric(G @ W @ G.T), G @ cross
-    if not (np.isfinite(W).all() and np.isfinite(cross).all()):
-        raise InvalidProblemError("G and process overflow when multiplied. Choose other units.")
-    return W, V, cross
+        W = sample_weights(flow.A.T, np.zeros((len(W), 0)), W, dt)
+        V, cross = V / dt, sample_plant(flow.A, cross, dt)[1] / dt if cross.any() else cross
+    if not all(np.isfinite(M).all() for M in (W, V, cross)):
+        raise InvalidProblemError(f"The noise overflows when sampled at dt={dt:g}. Change units.")
+    return Noise(W, V, cross if cross.any() else None)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.arguments import as_count, as_matrix, as_positive
+from lqrframe.model.labels import by_labels
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.numerics.linalg import Array
@@ -52,7 +53,7 @@ def run(
     """Step a plant, or one plant for each step, from `x0` with the inputs `policy(k, x)`."""
     plant = plants[0] if isinstance(plants, Sequence) else plants
     n, m = plant.n_states, plant.n_inputs
-    x0, steps = as_point(x0, "x0", n), as_steps(steps, n + m)
+    x0, steps = as_point(by_labels(x0, plant.state_names), "x0", n), as_steps(steps, n + m)
     x, u = np.empty((steps + 1, n)), np.empty((steps, m))
     x[0] = x0
     for k in range(steps):
@@ -101,7 +102,10 @@ def rollout(
         raise InvalidProblemError(
             f"plant must be a Plant, ContinuousPlant or Simulator, but is a {type(plant).__name__}."
         )
-    gain = as_matrix(K, "K", plant.n_inputs, plant.n_states)
+    first_input = by_labels(first_input, plant.input_names)
+    gain = as_matrix(
+        by_labels(K, plant.state_names, plant.input_names), "K", plant.n_inputs, plant.n_states
+    )
     first = None if first_input is None else as_point(first_input, "first_input", plant.n_inputs)
     if isinstance(plant, ContinuousPlant):
         if first is not None:

@@ -27,7 +27,7 @@ def slope(function: Callable[[float], Array], at: float, step: float) -> tuple[A
         ends = np.array([function(above), function(below)])
         coarser, central = central, (ends[0] - ends[1]) / (above - below)
         before, extrapolated = extrapolated, central + (central - coarser) / (_SHRINK**2 - 1)
-        rounding = _precision(ends) * np.abs(ends).max(axis=0) / step
+        rounding = precision(ends) * np.abs(ends).max(axis=0) / step
         error = np.abs(extrapolated - before) + rounding
         # Steps that straddle a narrow peak all give about zero. A clear slope overrules them.
         overrules = (error < _CLEAR * np.abs(before)) & (np.abs(before - best) > np.abs(before) / 2)
@@ -39,7 +39,7 @@ def slope(function: Callable[[float], Array], at: float, step: float) -> tuple[A
     return best, least
 
 
-def _precision(values: Array) -> float:
+def precision(values: Array) -> float:
     """Many simulators work in single precision, which shows in what they return."""
     with np.errstate(over="ignore"):
         single = np.array_equal(values.astype(np.float32), values)

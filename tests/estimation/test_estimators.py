@@ -4,7 +4,9 @@ from fractions import Fraction
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.linalg
 from helpers import distance
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,7 +17,7 @@ A, B, C = np.array([[1, 0.2], [0, 0.8]]), np.array([[0.0], [1]]), np.array([[1.0
 NAMES = ["angle", "rate"]
 PLANT = lq.Plant(A, B, C, states=NAMES)
 FLOW = lq.ContinuousPlant([[0, 1], [0, -2]], B, C, states=NAMES)
-REGULATOR_WORDS = re.compile(r"actuator|input|weight|cost|\b[QRN]\b|allow_")
+REGULATOR_WORDS = re.compile(r"actuator|input|weight|cost|\b[QRN]\b")
 
 
 def random_case(seed):
@@ -148,3 +150,66 @@ def test_an_estimator_prints_pickles_and_is_cross_checked(plant):
     assert "covariance" in str(check)
     wrong = lq.Estimator(plant, found.noise, 1.01 * found.L, None, found.P, found.poles)
     assert lq.cross_check(wrong).gain_difference == pytest.approx(0.01)
+
+
+@given(st.integers(0, 10**6))
+def test_intensities_are_sampled_as_a_fine_sum_of_their_increments(seed):
+    A, G, C, W, V, S = random_case(seed)
+    dt, flow = 0.3, lq.ContinuousPlant(A, G[:, :1], C)
+    found = lq.kalman(flow, lq.Noise(W, V, S, G, actuator=2), dt=dt)
+    nodes, shares = np.polynomial.legendre.leggauss(10)
+    flows = np.array([scipy.linalg.expm(A * dt * (1 + node) / 2) for node in nodes])
+    intensity = G @ W @ G.T + 2 * flow.B @ flow.B.T
+    process = np.tensordot(shares * dt / 2, flows @ intensity @ flows.mT, 1)
+    cross = np.tensordot(shares / 2, flows @ G @ S, 1)
+    assert found.plant == flow.sampled(dt)
+    P = scipy.linalg.solve_discrete_are(found.plant.A.T, C.T, process, V / dt, s=cross)
+    assert distance(found.P, P) < 1e-7
+
+
+def test_the_sampled_filter_tends_to_the_continuous_one():
+    noise = lq.Noise([1, 2], 0.5, [0.3, 0.1])
+    assert distance(lq.kalman(FLOW, noise, dt=1e-5).L / 1e-5, lq.kalman(FLOW, noise).L) < 1e-4
+    with pytest.raises(lq.InvalidProblemError, match="intensities"):
+        lq.kalman(FLOW.sampled(0.1), noise, dt=0.1)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_an_unobservable_position_is_left_alone(turned):
+    T = np.array([[0.8, 0.6], [-0.6, 0.8]]) if turned else np.eye(2)
+    car, noise = lq.Plant(T @ A @ T.T, T @ B, T.T[1]), lq.Noise(1, 1)
+    with pytest.raises(lq.NotDetectableError, match=r"unobservable.*allow_marginal"):
+        lq.kalman(car, noise)
+    found, P = lq.kalman(car, noise, allow_marginal=True), np.eye(2)
+    for _ in range(200):  # the time-varying filter, whose gains settle although P does not
+        M = P @ car.C.T / (car.C @ P @ car.C.T + 1)
+        P = car.A @ (P - M @ car.C @ P) @ car.A.T + np.eye(2)
+    assert max(distance(found.M, M), distance(found.L, car.A @ M)) < 1e-7
+    assert np.isinf(found.P[0, 0])
+    assert "unobservable" in str(pickle.loads(pickle.dumps(found)))
+    assert lq.plots.poles(found).lines[-1].get_label() == "left alone"
+    assert "Cross-check" in str(lq.cross_check(found))
+
+
+def test_a_growing_mode_is_never_left_alone():
+    for allowed in False, True:
+        with pytest.raises(lq.NotDetectableError) as caught:
+            lq.kalman(PLANT.replace(A=1.1 * A, C=[0, 1]), lq.Noise(1, 1), allow_marginal=allowed)
+        assert "allow_marginal" not in str(caught.value)
+
+
+def test_labelled_noise_is_read_by_its_labels():
+    plant = lq.Plant(A, np.eye(2), [[1, 0], [1, 1]], None, NAMES, ["a", "b"], outputs=["p", "q"])
+    plain = lq.Noise([[2, 1], [1, 3]], [1, 5], [[0.1, 0.2], [0, 0.3]], actuator=[1, 9])
+    labelled = lq.Noise(
+        pd.DataFrame(plain.process, NAMES, NAMES).iloc[::-1],
+        pd.Series({"q": 5, "p": 1}),
+        pd.DataFrame(plain.cross, NAMES, ["p", "q"]).iloc[::-1, ::-1],
+        actuator=pd.Series({"b": 9, "a": 1}),
+    )
+    wanted = lq.kalman(plant, plain)
+    for noise in labelled, pickle.loads(pickle.dumps(labelled)), labelled.replace(sensor=[1, 5]):
+        assert np.array_equal(lq.kalman(plant, noise).L, wanted.L)
+    others = plain.replace(sensor=pd.Series({"z": 1, "p": 5}))
+    assert np.array_equal(lq.kalman(plant, others).L, wanted.L)
+    assert re.search(r"M \(filter\) +p +q", str(wanted))

@@ -11,13 +11,17 @@ from lqrframe.errors.wording import shape_of
 from lqrframe.model.arguments import (
     as_array,
     as_count,
+    as_list,
     as_period,
     as_positive,
     as_signal_names,
     as_vector,
     check_size,
+    index_of,
 )
+from lqrframe.model.labels import by_labels
 from lqrframe.model.plants.base import Dynamics, input_delay
+from lqrframe.model.plants.equilibrium import RestSearch
 from lqrframe.model.plants.interop import read_timed_system, warn_of_transfer_function
 from lqrframe.model.plants.linearization import jacobian
 from lqrframe.model.plants.matrices import Model
@@ -151,7 +155,10 @@ class Plant(Model):
 
 
 class Simulator(Dynamics):
-    """A black box `x⁺ = step(x, u)` with an equilibrium at the origin.
+    """A black box `x⁺ = step(x, u)`.
+
+    To design on it directly, it must rest at the origin. If it rests elsewhere, find that point
+    with `equilibrium`, and design on what `linearize` gives there.
 
     Parameters
     ----------
@@ -218,6 +225,8 @@ class Simulator(Dynamics):
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Call `step` on copies of `x` and `u`, and check what it returns."""
         augmentation = self.augmentation
+        if type(x) is not np.ndarray or type(u) is not np.ndarray:
+            x, u = by_labels(x, self.state_names), by_labels(u, self.input_names)
         if not augmentation.stages:
             return self._own_step(x, u)
         joint = np.append(x, u)
@@ -263,8 +272,49 @@ class Simulator(Dynamics):
         if self.augmentation.stages:
             return self.unaugmented().linearize(x, u).with_augmentation(self.augmentation)
         n = self.n_states
-        x = as_vector(0 if x is None else x, "x", n)
-        point = np.append(x, as_vector(0 if u is None else u, "u", self.n_inputs))
-        names = (*self.state_names, *self.input_names)
+        point, names = self._as_point(x, u), (*self.state_names, *self.input_names)
         A, B = np.hsplit(jacobian(self, point, n, self.scale, names), [n])
         return Plant(A, B, None, self.dt, self.state_names, self.input_names)
+
+    def equilibrium(
+        self,
+        x: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        hold: Sequence[str | int] = (),
+    ) -> tuple[Array, Array]:
+        """Return the `(x, u)` at rest that is nearest to a guess: the trim or operating point.
+
+        The search is local, and distances are in units of `scale`.
+
+        Parameters
+        ----------
+        x, u : array_like, optional
+            The guess; zero by default.
+        hold : sequence of str, optional
+            The states and inputs that must keep the value of the guess.
+
+        Raises
+        ------
+        InvalidProblemError
+            If none is found. It names the states that would keep changing.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> tank = lq.Simulator(lambda x, u: x + 0.1 * (u - x**0.5), 1, 1, states=["level"])
+        >>> x, u = tank.equilibrium(x=9, u=1, hold=["level"])
+        >>> print(x, u.round(9))
+        [9.] [3.]
+        """
+        if self.augmentation.stages:
+            return self.unaugmented().equilibrium(x, u, hold)
+        n, names = self.n_states, (*self.state_names, *self.input_names)
+        guess, free = self._as_point(x, u), np.ones(len(names), bool)
+        free[[index_of(key, names, "hold", "states and inputs") for key in as_list(hold)]] = False
+        point = RestSearch(self, n, self.scale, names, free).nearest(guess)
+        return point[:n], point[n:]
+
+    def _as_point(self, x: ArrayLike | None, u: ArrayLike | None) -> Array:
+        x = as_vector(0 if x is None else by_labels(x, self.state_names), "x", self.n_states)
+        u = as_vector(0 if u is None else by_labels(u, self.input_names), "u", self.n_inputs)
+        return np.append(x, u)

@@ -52,11 +52,16 @@ def jacobian(step: StepFunction, point: Array, n: int, scale: Array, names: Sequ
 
 
 def _moved(step: StepFunction, point: Array, n: int, index: int, value: float) -> Array:
-    """The next state with one signal changed, or NaN if that is outside the range of `step`."""
+    """The next state with one signal changed."""
     moved = point.copy()
     moved[index] = value
+    return next_state(step, moved, n)
+
+
+def next_state(step: StepFunction, point: Array, n: int) -> Array:
+    """The next state from `[x; u]`, or NaN if that is outside the range of `step`."""
     try:
         with np.errstate(all="ignore"):
-            return step(moved[:n], moved[n:])
+            return step(point[:n], point[n:])
     except (InvalidProblemError, ValueError, ArithmeticError):
         return np.full(n, np.nan)
