@@ -11,7 +11,9 @@ ROOT = Path(__file__).parent.parent
 MODULES = ["examples", "plots", "testing", "toolkit"]
 # What users receive without naming it.
 RETURNED = [
+    "verification.margins.DiskMargin",
     "verification.margins.Margin",
+    "verification.margins.Margins",
     "deployment.simulation.Run",
     "studies.comparison.Comparison",
     "studies.cross_checking.CrossCheck",

@@ -19,12 +19,13 @@ from lqrframe.studies.comparison import Comparison
 from lqrframe.studies.cross_checking import CrossCheck
 from lqrframe.studies.sweeps import Sweep
 from lqrframe.studies.table import Trial
-from lqrframe.verification.margins import Margin, Margins
+from lqrframe.verification.margins import DiskMargin, Margin, Margins
 
 # By stored name. These are the classes that users receive but never need to name.
 _CLASSES: dict[str, Any] = {
     "Comparison": Comparison,
     "CrossCheck": CrossCheck,
+    "DiskMargin": DiskMargin,
     "Fit": Fit,
     "Growth": Augmentation,
     "Margin": Margin,

@@ -1,15 +1,16 @@
-"""How far each input's gain, phase and delay can be off before the loop is unstable."""
+"""How far the inputs' gain, phase and delay can be off before the loop is unstable."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import cast
 
 from lqrframe.model.arguments import index_of
+from lqrframe.numerics.margins.classical import ClassicalMargins
+from lqrframe.numerics.margins.disk import disk_gain, disk_phase, largest_disk
 from lqrframe.numerics.margins.response import FrequencyResponse, Loop
 from lqrframe.verification.report import Report, Reported
 
-_ROUNDING = 1e-9  # of a factor: an integrator's is zero, and a response of zero has none
+_MOST_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,49 @@ class Margin:
     delay: float
 
 
+@dataclass(frozen=True)
+class DiskMargin:
+    """The errors of gain and phase that the loop bears at all inputs at once, each its own.
+
+    Each input may be multiplied by any `(1 + δ/2) / (1 - δ/2)` with a complex `|δ| < size`. With
+    more than three inputs, the true margin can be somewhat larger than this one.
+
+    Attributes
+    ----------
+    size : float
+        `α`, which is at most 2.
+    gain : tuple of float
+        The lowest and the highest factor in the disk.
+    phase : float
+        The largest lag or lead in the disk, in degrees.
+    """
+
+    size: float
+
+    @property
+    def gain(self) -> tuple[float, float]:
+        """`(2 - α) / (2 + α)` and its inverse."""
+        return 1 / disk_gain(self.size), disk_gain(self.size)
+
+    @property
+    def phase(self) -> float:
+        """`2 atan(α / 2)`, in degrees."""
+        return disk_phase(self.size)
+
+
 @dataclass(frozen=True, repr=False)
 class Margins(Reported):
-    """A `Margin` for each input, by position or by name. It prints as a table."""
+    """A `Margin` for each input, by position or by name. It prints as a table.
+
+    Attributes
+    ----------
+    disk : DiskMargin
+        For all inputs at once. None only in a pickle from a release that had no disk margin.
+    """
 
     rows: tuple[Margin, ...]
     dt: float | None
+    disk: DiskMargin = field(default=cast(DiskMargin, None))
 
     def __getitem__(self, key: int | str) -> Margin:
         if isinstance(key, str):
@@ -54,28 +92,30 @@ class Margins(Reported):
 
     @property
     def _report(self) -> Report:
-        delay = "delay" if self.dt else "delay (steps)"
-        table = [["input", "lowest gain", "highest gain", "phase (degrees)", delay]]
-        table += [[r.input, *(f"{x:.4g}" for x in (*r.gain, r.phase, r.delay))] for r in self.rows]
-        return Report("Margins, with one loop opened at a time", [table])
+        title = "Margins, with one loop opened at a time"
+        return Report(title, margin_tables(self, most=len(self.rows)))
+
+
+def margin_tables(margins: Margins, most: int = _MOST_ROWS) -> list[Sequence[Sequence[str]]]:
+    """A row for each input, or for the `most` with the least phase margin, and then the disk."""
+    rows, delay = list(margins), "delay (steps)" if margins.dt is None else "delay"
+    shown = rows if len(rows) <= most else sorted(rows, key=lambda row: row.phase)[:most]
+    table = [["input", "lowest gain", "highest gain", "phase (degrees)", delay]]
+    table += [[r.input, *(f"{x:.4g}" for x in (*r.gain, r.phase, r.delay))] for r in shown]
+    table += [[f"{len(rows) - most} more", *"…" * 4]] * (len(rows) > most)
+    if (disk := margins.disk) is None:
+        return [table]
+    figures = (f"{x:.4g}" for x in (disk.size, *disk.gain, disk.phase))
+    return [table, [["disk margin", "size", *table[0][1:4]], ["all inputs at once", *figures]]]
 
 
 def margins_of(loop: Loop, names: Sequence[str], dt: float | None) -> Margins:
-    """A factor `g` on an input puts a pole on the circle where `g = 1 + 1/T`.
-
-    `T` is the closed loop's response from a push on that input to its command. Unlike the open
-    loop's, it is bounded, also for a plant that integrates or is unstable.
-    """
-    response, rows = FrequencyResponse(loop.A, loop.B, loop.C), []
-    for j, name in enumerate(names):
-        T = response.at(j, np.append([0, np.pi], response.crossings(j, np.imag))).real
-        factors = 1 + 1 / T[np.abs(T) > _ROUNDING**1.5]
-        lowest = factors[(factors < 1) & (factors > _ROUNDING)].max(initial=0)
-        gain = float(lowest), float(factors[factors > 1].min(initial=np.inf))
-
-        angles = response.crossings(j, lambda T: T.real + 0.5)  # where `g` has modulus one
-        lags = -np.angle(1 + 1 / response.at(j, angles))
-        phase = np.degrees(np.abs(lags)).min(initial=np.inf)
-        delay = (lags % (2 * np.pi) / angles).min(initial=np.inf) * (dt or 1)
-        rows.append(Margin(name, gain, float(phase), float(delay)))
-    return Margins(tuple(rows), dt)
+    """The margins of a loop in which every pole decays."""
+    response = FrequencyResponse(loop)
+    each = ClassicalMargins(response)
+    figures = (x.tolist() for x in (*each.gain(), each.phase(), each.delay() * (dt or 1)))
+    rows = (
+        Margin(name, (low, high), phase, delay)
+        for name, low, high, phase, delay in zip(names, *figures, strict=True)
+    )
+    return Margins(tuple(rows), dt, DiskMargin(largest_disk(response)))
