@@ -5,7 +5,6 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.identification.context import DesignContext
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.numerics.closed_loop import ACCURATE
 
 
 class ARE(Designer):
@@ -30,18 +29,18 @@ class ARE(Designer):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Solve the Riccati equation."""
-        stopped = False
 
         def on_step(stage: str, cost: float) -> bool:
-            nonlocal stopped
-            monitor.record(cost, stage=stage)
-            stopped = monitor.should_stop
-            return not stopped
+            if stage:
+                monitor.record(cost, stage=stage)
+            else:
+                monitor.progress.advance(steps=0)
+            return not monitor.should_stop
 
         optimum = DesignContext.of(problem).solve(on_step)
         details = {"residual": optimum.residual, "error_estimate": optimum.error}
         return Proposal(
             optimum.K,
-            converged=optimum.error <= ACCURATE or not stopped,
+            converged=not optimum.is_cut_short,
             details={**details, "stage": optimum.stage},
         )

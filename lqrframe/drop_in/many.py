@@ -38,7 +38,7 @@ class Regulators:
     allow_indefinite: bool
     allow_marginal: bool
 
-    def solve_one(self, given: dict[str, Any]) -> Gains:
+    def solve_one(self, given: dict[str, Any], progress: bool | None) -> Gains:
         """One problem. The first stage is tried with no monitor and no result to build."""
         plant, cost = self._plant_and_cost(given)
         if plant.n_states <= MAX_STATES_ALONE:
@@ -46,7 +46,7 @@ class Regulators:
             gains, is_done = self._together(System(plant.A, plant.B, cost.Q, cost.R, cost.N, time))
             if is_done:
                 return gains
-        return self._alone(given)
+        return self._alone(given, progress)
 
     def solve_stack(self, stack: Stack, progress: Progress) -> Gains:
         """Each member of a stack."""
@@ -89,7 +89,7 @@ class Regulators:
                 is_done = is_done & (system.time.growth(poles[..., 0]) < -margin)
         return (K, X, poles), is_done
 
-    def _alone(self, given: dict[str, Any], progress: bool | None = None) -> Gains:
+    def _alone(self, given: dict[str, Any], progress: bool | None) -> Gains:
         result = ARE().design(self._problem(given), progress=progress)
         return np.array(result.K), np.array(result.X), np.array(result.poles)
 

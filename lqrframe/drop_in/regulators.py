@@ -41,7 +41,7 @@ def dlqr(
     allow_indefinite, allow_marginal : bool, default False
         As for `Cost` and `DesignProblem`.
     progress : bool, optional
-        Show a progress bar for a stack. By default one appears if it proves slow.
+        Show a progress bar for a stack or a large plant. By default one appears for slow work.
 
     Returns
     -------
@@ -108,7 +108,7 @@ def _regulate(
     kind = Plant if name == "dlqr" else ContinuousPlant
     regulators = Regulators(kind, allow_indefinite, as_flag(allow_marginal, "allow_marginal"))
     if not any(map(is_stack, given.values())):
-        return regulators.solve_one(given)
+        return regulators.solve_one(given, progress)
     stack = Stack(given)
     with closing(Progress(name, progress, stack.count)) as bar:
         return regulators.solve_stack(stack, bar)

@@ -33,7 +33,7 @@ def _solve(system: System, units: Units, K: Array, Z: Array | None) -> LyapunovS
         loop, rough = system.loop(K), None
         try:
             M, W = (loop, system.stage_cost(K)) if Z is None else (loop.T, Z)
-            rough = solve_lyapunov(M, W, system.time)
+            rough = solve_lyapunov(M, W, system.time, [1 / units.x] if Z is None else ())
         except UnstableError:
             # Rounding can blow up the squares of a stable loop that is far from normal.
             if not (np.isfinite(loop).all() and system.growth(K) < 0.01 * units.rate):

@@ -2,26 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from lqrframe.numerics.blocked import inverse, symmetric_product
+from lqrframe.numerics.blocked import DOUBLES, Arithmetic, symmetric_product
+from lqrframe.numerics.cayley import cayley, central_pole, mean_pole
 from lqrframe.numerics.linalg import Array, identity
+from lqrframe.numerics.low_rank import damping_root, has_few_inputs
 from lqrframe.numerics.small import invert, product_for
 
 Matrices = tuple[Array, Array, Array, Array, Array]  # A, B, Q, R, N
-
-
-class Arithmetic(NamedTuple):
-    """What the solvers need beyond sums and products, so that they run in any precision."""
-
-    eye: Callable[[int], Any]
-    invert: Callable[[Any], Any]
-
-
-DOUBLES = Arithmetic(np.eye, inverse)
 
 
 class Time(ABC):
@@ -94,6 +86,10 @@ class Time(ABC):
         """A discrete problem with the same Riccati solution."""
 
     @abstractmethod
+    def factors_as_discrete(self, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+        """`as_discrete` for `Q = CC'`, `R = I` and `N = 0`, and again in that form."""
+
+    @abstractmethod
     def hamiltonian(self, system: Matrices) -> Array:
         """A matrix whose modes in the left half-plane span `[I; X]`, for the Riccati solution."""
 
@@ -152,6 +148,9 @@ class _Discrete(Time):
 
     def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
         return system
+
+    def factors_as_discrete(self, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+        return A, B, C
 
     def hamiltonian(self, system: Matrices) -> Array:
         # The Cayley transform of the symplectic pencil, which needs no inverse of A.
@@ -215,17 +214,33 @@ class _Continuous(Time):
         return np.abs(np.asarray(M)).max(axis=(-2, -1))
 
     def as_stein(self, M: Array, arithmetic: Arithmetic = DOUBLES) -> tuple[Array, Array | None]:
-        return _cayley(M, _mean_pole(np.asarray(M)), arithmetic)
+        loop = np.asarray(M)
+        return cayley(M, central_pole(loop) or mean_pole(loop), arithmetic)
 
     def as_discrete(self, system: Matrices, arithmetic: Arithmetic = DOUBLES) -> Matrices:
         A, B, Q, R, N = system
-        # An odd factor, since an open-loop pole can be the very mirror image of the optimal ones.
-        pole = 1.17 * _mean_pole(self.hamiltonian(system))
-        step, V = _cayley(A, pole, arithmetic)
+        pole = self._shift(np.asarray(A), B, lambda: system)
+        step, V = cayley(A, pole, arithmetic)
         pushed = V @ B
         held = pushed * (2 * pole) ** -0.5  # x = Vξ + held u, for the discrete state ξ
         cross = Q @ held + N
         return step, pushed, V.mT @ Q @ V, R + held.mT @ cross + N.mT @ held, V.mT @ cross
+
+    def factors_as_discrete(self, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+        pole = self._shift(A, B, lambda: (A, B, C @ C.T, np.eye(B.shape[1]), 0 * B))
+        step, V = cayley(A, pole, DOUBLES)
+        pushed, seen = V @ B, V.T @ C
+        D = C.T @ pushed * (2 * pole) ** -0.5  # the discrete problem's feedthrough
+        root = damping_root(D.T @ D)
+        F = pushed @ root
+        return step - F @ (seen @ D @ root).T, F, seen @ damping_root(D @ D.T)
+
+    def _shift(self, A: Array, B: Array, system: Callable[[], Matrices]) -> Any:
+        """A pole for the Cayley transform, amid those of the optimal loop."""
+        # Few inputs move few poles far, so the plant's own will do, for an eighth of the work.
+        pole = central_pole(A) if has_few_inputs(B) else None
+        # An odd factor, since an open-loop pole can be the very mirror image of the optimal ones.
+        return 1.17 * (pole or mean_pole(self.hamiltonian(system())))
 
     def hamiltonian(self, system: Matrices) -> Array:
         A, G, H = without_cross_term([*map(np.asarray, system)])
@@ -238,20 +253,6 @@ class _Continuous(Time):
     def sylvester(self, left: Array, right: Array, W: Array) -> Array:
         X: Array = scipy.linalg.solve_sylvester(left.conj().T, right, -W)
         return X
-
-
-def _cayley(M: Array, pole: Any, arithmetic: Arithmetic) -> tuple[Array, Array]:
-    """The map that takes the left half-plane into the unit circle, and `-pole` to its centre."""
-    identity = arithmetic.eye(M.shape[-1])
-    resolvent = arithmetic.invert(identity * pole - M)
-    return resolvent * (2 * pole) - identity, resolvent * (2 * pole) ** 0.5
-
-
-def _mean_pole(M: Array) -> Any:
-    """The geometric mean of the poles' sizes, around which the Cayley transform decays fastest."""
-    mean = np.exp(np.linalg.slogdet(M)[1] / M.shape[-1])
-    mean = np.where(mean > 0, mean, 1.0)  # a pole at zero never decays, whatever the choice
-    return mean[..., None, None] if M.ndim > 2 else float(mean)
 
 
 def without_cross_term(system: Sequence[Array]) -> tuple[Array, Array, Array]:

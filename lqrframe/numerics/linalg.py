@@ -16,6 +16,7 @@ Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
 
 SMALL = 32  # rows below which a call costs more than its arithmetic, and no BLAS starts threads
+LARGE = 100  # states from which products of full size take nearly all of a solve's time
 
 
 def identity(size: int) -> Array:

@@ -3,17 +3,18 @@
 Each is brought to the form `X = M'XM + W`, and summed over the repeated squares of `M`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lqrframe.numerics.blocked import symmetric_product
-from lqrframe.numerics.domain import DOUBLES, Arithmetic, Time
-from lqrframe.numerics.linalg import EPS, Array, identity, inner, is_definite, symmetric
+from lqrframe.numerics.blocked import DOUBLES, Arithmetic, symmetric_product
+from lqrframe.numerics.domain import Time
+from lqrframe.numerics.linalg import EPS, LARGE, Array, identity, inner, is_definite, symmetric
 
 _CERTIFIED = 1e-12  # the accuracy that Lyapunov's proof is asked for: well within nine digits
 _CERTIFY_FROM = 32  # states; below that, a correction is as cheap as the proof that none is needed
+_SINGLE_DUST = np.float32(2**-16)  # rounds to multiples of 1e-12, of which three multiply safely
 
 # A loop that needs over 2**46 steps to decay has a pole within rounding of the unit circle.
 MAX_SQUARINGS = 46
@@ -88,6 +89,7 @@ class LyapunovSolution:
     X: Array
     error: float
     residual: float
+    floor: float = 0.0  # the part of `error` that is due to a slow loop, which no correction lowers
 
 
 def solve_once(
@@ -98,25 +100,65 @@ def solve_once(
     return backward_sum(squares(step, neglect), _through(root, W))
 
 
-def solve_lyapunov(M: Array, W: Array, time: Time) -> LyapunovSolution:
-    """Solve in doubles and estimate the error."""
-    return improve(M, W, solve_once(M, W, time), time)
+def solve_lyapunov(
+    M: Array, W: Array, time: Time, scales: Sequence[Array] = ()
+) -> LyapunovSolution:
+    """Solve in doubles and estimate the error. `scales` is as for `improve`."""
+    return improve(M, W, solve_once(M, W, time), time, scales)
 
 
-def improve(M: Array, W: Array, X: Array, time: Time) -> LyapunovSolution:
-    """Correct an approximate solution once. The size of the correction estimates its error."""
+def improve(
+    M: Array, W: Array, X: Array, time: Time, scales: Sequence[Array] = ()
+) -> LyapunovSolution:
+    """Correct an approximate solution once. The size of the correction estimates its error.
+
+    Each entry is judged beside the diagonal. A large plant has states that hardly count, whose
+    entries are mostly rounding. So given `scales`, the other units in which `X` will be read, it is
+    enough there that the correction be small in norm, both as it is and in each of those.
+    """
     residual, speed = time.residual(M, W, X), time.speed(M)
     if len(M) >= _CERTIFY_FROM and is_certified(W, X, residual, speed):
         return LyapunovSolution(X, _CERTIFIED, scaled_size(residual, X) / speed)
-    step, root = _as_stein(M, time)
-    correction, horizon = _through(root, residual), 1
-    for power in squares(step, neglect=1e-4):  # a correction needs few digits
-        correction = correction + symmetric_product(power.T, correction @ power)
-        horizon *= 2
+    correction, horizon = _rough_sum(M, residual, time)
     X = symmetric(X + correction)
+    error = scaled_size(correction, X)
+    if scales and len(M) >= _CERTIFY_FROM:
+        error = min(error, _largest_in_norm(correction, X, scales))
     # A residual can round to zero by luck, but rounding still adds up over the loop's memory.
-    error = max(scaled_size(correction, X), EPS * horizon / 4)
-    return LyapunovSolution(X, error, scaled_size(residual, X) / speed)
+    floor = EPS * horizon / 4
+    return LyapunovSolution(X, max(error, floor), scaled_size(residual, X) / speed, floor)
+
+
+def _rough_sum(M: Array, W: Array, time: Time) -> tuple[Array, int]:
+    """The cost-to-go to the few digits that a correction needs, and the horizon that it took."""
+    step, root = _as_stein(M, time)
+    total, horizon = W if root is None else _rough_through(root, W), 1
+    for power in squares(step, neglect=1e-4):  # these prove stability, so they stay in doubles
+        total, horizon = total + _rough_through(power, total), 2 * horizon
+    return total, horizon
+
+
+def _rough_through(M: Array, W: Array) -> Array:
+    """`M'WM`. Singles take half the time, and serve unless `M` is so large that terms cancel."""
+    if len(M) < 2 * LARGE or inner(M, M) > 10 * len(M):
+        return _through(M, W)
+    size = max(W.max(), -W.min())
+    through: Array = size * _through(_single(M, 1), _single(W, size or 1))
+    return through
+
+
+def _single(M: Array, size: float) -> Array:
+    single: Array = np.divide(M, size, out=np.empty(M.shape, np.float32), casting="same_kind")
+    # This rounds the tiniest entries to zero. Their products would be subnormal, which is slow.
+    single += _SINGLE_DUST
+    single -= _SINGLE_DUST
+    return single
+
+
+def _largest_in_norm(change: Array, X: Array, scales: Sequence[Array]) -> float:
+    weights = np.square([np.ones(len(X)), *(scale / (scale.max() or 1) for scale in scales)])
+    moved, size = (np.sum(weights @ np.square(M) * weights, axis=1) for M in (change, X))
+    return float(np.sqrt(moved / np.maximum(size, 1e-300)).max())
 
 
 def scaled_size(change: Array, X: Array) -> float:

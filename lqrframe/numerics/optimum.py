@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lqrframe.numerics.interruption import InterruptedSolveError, interruptible
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.marginal.solver import solve_marginal
 from lqrframe.numerics.pbh import Eigenmode, is_out_of_play
@@ -21,18 +22,27 @@ def solve_optimum(
 ) -> RiccatiSolution:
     """The marginal solution if there is one and it is allowed, and else the stabilizing one."""
     with np.errstate(all="ignore"):
-        if allow_marginal and (marginal := solve_marginal(system)):
-            return marginal
         solver = RiccatiSolver(system, on_step=on_step, Z=Z)
-        marginal = None if solver.is_done or allow_marginal else solve_marginal(system)
-        if not marginal or not (noisy := _noisy_modes(system, marginal)):
-            return solver.solve()
-        if sum(system.B.shape) <= _QUICK_TO_REFINE:
-            return replace(solver.solve(), modes=noisy)
-        # More digits would be those of the noise. Where that lets the modes decay by themselves,
-        # the gain that ignores it is the better one.
-        solution = solver.adopt(marginal.K, "newton") or solver.solve(extend=False)
-        return replace(solution, modes=noisy)
+        try:
+            with interruptible(solver.should_stop):
+                return _solve(system, solver, allow_marginal)
+        except InterruptedSolveError:
+            return solver.best_so_far()
+
+
+def _solve(system: System, solver: RiccatiSolver, allow_marginal: bool) -> RiccatiSolution:
+    if allow_marginal and (marginal := solve_marginal(system)):
+        return marginal
+    solver.run_first_stage()
+    marginal = None if solver.is_done or allow_marginal else solve_marginal(system)
+    if not marginal or not (noisy := _noisy_modes(system, marginal)):
+        return solver.solve()
+    if sum(system.B.shape) <= _QUICK_TO_REFINE:
+        return replace(solver.solve(), modes=noisy)
+    # More digits would be those of the noise. Where that lets the modes decay by themselves,
+    # the gain that ignores it is the better one.
+    solution = solver.adopt(marginal.K, "newton") or solver.solve(extend=False)
+    return replace(solution, modes=noisy)
 
 
 def _noisy_modes(system: System, marginal: RiccatiSolution) -> tuple[Eigenmode, ...]:

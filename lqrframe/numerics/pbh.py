@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from lqrframe.numerics.domain import Time
+from lqrframe.numerics.interruption import checkpoint
 from lqrframe.numerics.linalg import EPS, Array, equilibrate, is_definite, nonzero
 from lqrframe.numerics.system import System
 
@@ -141,6 +142,7 @@ def _invariant_zero(
 
 
 def _mixed_eigenvalues(dynamics: Array, outputs: Array, rng: np.random.Generator) -> Array:
+    checkpoint()
     n, width = dynamics.shape
     outputs = outputs / nonzero(np.abs(outputs).max(axis=1))[:, None]
     square = rng.normal(size=(width, len(outputs))) @ outputs / len(outputs)
@@ -196,6 +198,7 @@ def _nearest_null(
     """Newton's method on the smallest singular value of `M - zE`: the best `z`, vector, value."""
     best = z, np.zeros(0), np.inf
     for _ in range(6):
+        checkpoint()
         z = region(z) if region else z
         left, values, right = np.linalg.svd(M - (z if z.imag else z.real) * E, full_matrices=False)
         v, distance = right[-1].conj(), float(values[-1])

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgebal
 
 from lqrframe.numerics.domain import DISCRETE, Matrices, Time
 from lqrframe.numerics.lazy import lazy
-from lqrframe.numerics.linalg import Array, nonzero, symmetric
+from lqrframe.numerics.linalg import SMALL, Array, nonzero, symmetric
 
 
 @dataclass(frozen=True)
@@ -163,6 +163,8 @@ def natural_units(system: System, *, exact: bool = True) -> Units:
     follow a change of the user's units smoothly.
     """
     n, (x, input_weight) = len(system.A), _weighted_units(system)
+    if n >= SMALL:
+        x = _better_start(system, x, input_weight)
     drift = (system.A - system.time.still * np.eye(n)) * x / x[:, None]
     seen, reach, rate = (
         np.sqrt(np.abs(system.Q.diagonal())) * x,
@@ -211,6 +213,42 @@ def _weighted_units(system: System) -> tuple[Array, Array]:
     pushed = np.abs(system.B).dot(1 / np.sqrt(nonzero(input_weight)))
     known = 1 / seen[weighted] if weighted.any() else nonzero(pushed)
     return np.where(weighted, 1 / nonzero(seen), np.exp(np.log(known).mean())), input_weight
+
+
+def _better_start(system: System, weighted: Array, input_weight: Array) -> Array:
+    """The `weighted` units, unless others make the couplings much smaller.
+
+    Balancing moves one state at a time, and cannot undo a distortion that is smooth across a mesh,
+    such as weights that fade with the distance from a sensor.
+    """
+    if weighted.max() <= 16 * weighted.min():
+        return weighted
+    A = system.A - np.diag(system.A.diagonal())
+    squares, mutual = np.square(A), np.abs(A * A.T)
+    seen = np.abs(system.Q.diagonal())
+    pushed = np.square(system.B).dot(1 / nonzero(input_weight))
+    # No units change the product of a coupling and its reverse, which bounds the sum from below.
+    least = (1 - 1e-12) * float(mutual.sum())
+
+    def excess(x: Array) -> float:
+        outside = 2 * np.sqrt((seen @ x**2) * (pushed @ x**-2))
+        return float(np.nan_to_num(x**-2 @ squares @ x**2 + outside - least, nan=np.inf))
+
+    with np.errstate(all="ignore"):
+        best: Array = min(np.ones(len(A)), _symmetric_units(squares, mutual, weighted), key=excess)
+        if not 2 * excess(best) < excess(weighted):
+            return weighted
+    return best / float(np.sqrt(seen * best**2).max() or 1)
+
+
+def _symmetric_units(squares: Array, mutual: Array, start: Array) -> Array:
+    """Units near `start` in which each coupling is as large as its reverse, by least squares."""
+    logs = np.log(np.where(mutual > 0, squares, 1.0))
+    degree, level = mutual.sum(axis=1), np.log(start)
+    pull = 1e-9 * nonzero(degree)  # towards the start, for each group that has no mutual coupling
+    wanted = np.sum(mutual * (logs - logs.T), axis=1) / 4 + pull * level
+    units: Array = np.exp(np.linalg.solve(np.diag(degree + pull) - mutual, wanted))
+    return units
 
 
 def _fastest_rate(drift: Array, pushed: Array, seen: Array) -> float:

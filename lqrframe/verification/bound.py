@@ -10,16 +10,22 @@ from lqrframe.numerics.optimum import solve_optimum
 from lqrframe.numerics.riccati.solver import NoSolutionError, RiccatiSolution
 from lqrframe.numerics.system import System
 
+_CONVERGING = 1e-4  # a larger estimate of the error says little about the distance to the optimum
+
 
 def optimal_cost(problem: DesignProblem, system: System, solution: RiccatiSolution) -> float:
     """The least cost without constraints, less what the solution's error leaves in doubt."""
     if solution.stage == "marginal":
         loop = marginal_loop(system, solution.K)
         return loop.cost(problem.Z) if loop else -np.inf
+    if solution.is_cut_short and solution.error > _CONVERGING:
+        return -np.inf if problem.cost.allow_indefinite else 0.0
     if problem.cost.allow_indefinite and not is_definite(system.gain_equation(solution.X)[0]):
         return -np.inf  # a saddle point
     cost = inner(problem.Z, solution.X)
-    return cost if solution.error <= ACCURATE else cost - solution.error * abs(cost)
+    # No step has confirmed the estimate of a solve that was cut short, so trust half its digits.
+    doubt = solution.error**0.5 if solution.is_cut_short else solution.error
+    return cost if doubt <= ACCURATE else cost - doubt * abs(cost)
 
 
 def dual_bound(problem: DesignProblem, system: System, multipliers: Array | None) -> float:

@@ -49,6 +49,11 @@ def named(found: Iterable[pbh.Eigenmode], problem: DesignProblem) -> tuple[Mode,
 
 def explain(error: NoSolutionError, problem: DesignProblem, system: System) -> LQRError:
     """The error that a user gets when the Riccati equation has no stabilizing solution."""
+    if error.obstacle == "stopped":
+        return DesignFailedError(
+            "The time limit or the callback stopped the Riccati solver before it had a gain that "
+            "stabilizes the plant. Raise time_limit, or let it take more steps."
+        )
     if error.mode is not None and error.obstacle == "undecided":
         idle = _parts(error.mode.shape[problem.n_states :], problem.plant.input_names)
         return InvalidProblemError(

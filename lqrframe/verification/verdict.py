@@ -80,6 +80,7 @@ def _judge(context: DesignContext, K: Array, **fields: Any) -> tuple[DesignResul
     """The result for any gain, and the doubts that its data leave."""
     problem, system, optimum = context.problem, context.system, context.optimum
     is_optimum = optimum is not None and np.array_equal(optimum.K, K)
+    is_cut_short = is_optimum and optimum is not None and optimum.is_cut_short
     loop = marginal_loop(system, K) if problem.allow_marginal else None
     free_optimum, doubts = None, []
     if loop:
@@ -95,7 +96,7 @@ def _judge(context: DesignContext, K: Array, **fields: Any) -> tuple[DesignResul
         noisy = named(optimum.modes, problem)
         fields["details"] = {**fields.get("details", {}), "noisy_modes": noisy}
         doubts.append(blame_noise(noisy, problem))
-    elif error > (_ACCURATE_LIMIT if loop else ACCURATE):
+    elif error > (_ACCURATE_LIMIT if loop else ACCURATE) and not is_cut_short:
         warn(
             f"The relative error of this result is estimated at {error:.1e}: the problem is "
             "too large for extended precision, or so sensitive that rounding the gain matters. "
@@ -173,7 +174,7 @@ def _caveats(result: DesignResult) -> Iterator[str]:
             "not excite that fast mode. Give an initial_covariance that is positive definite, or "
             "bound the gain with EnergyConstraint(input_to_state=...)."
         )
-    if result.free_optimum == -np.inf and not result.marginal_modes:
+    if result.free_optimum == -np.inf and result.converged and not result.marginal_modes:
         yield (
             "R + B'XB is not positive definite, so the stabilizing Riccati solution is a saddle "
             "point of the cost and not a minimum. Raise Q or R if you want a minimum."

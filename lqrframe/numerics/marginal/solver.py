@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqrframe.numerics.interruption import checkpoint
 from lqrframe.numerics.linalg import Array, nonzero, norm, symmetric
 from lqrframe.numerics.lyapunov import UnstableError
 from lqrframe.numerics.marginal.split_loop import COUPLING_MARGIN, POLE_MARGIN, SplitLoop
@@ -79,6 +80,7 @@ def solve_marginal(system: System) -> RiccatiSolution | None:
     units = plain_units(system)
     scaled = units.system_in(system)
     for share in _STARTS:
+        checkpoint()
         discount = share * units.rate
         try:
             start = solve_riccati(scaled.damped(discount), _SETTLED, extend=False).K

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from lqrframe.numerics.domain import Time
+from lqrframe.numerics.interruption import checkpoint
 from lqrframe.numerics.linalg import EPS, Array
 
 _MOST_REPEATS = 64  # of one pole, that are pieced together again
@@ -33,6 +34,7 @@ class Spectrum:
     """The Schur form of a matrix. Unlike eigenvectors, it is sound for Jordan blocks."""
 
     def __init__(self, M: Array) -> None:
+        checkpoint()
         decompose, self._reorder, self._sylvester = get_lapack_funcs(
             ("gees", "trsen", "trsyl"), (M,)
         )

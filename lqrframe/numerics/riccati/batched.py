@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrframe.numerics.domain import Arithmetic, Time, without_cross_term
+from lqrframe.numerics.blocked import Arithmetic
+from lqrframe.numerics.domain import Time, without_cross_term
 from lqrframe.numerics.linalg import EPS, Array, identity
 from lqrframe.numerics.lyapunov import is_certified
 from lqrframe.numerics.riccati.solver import TARGET_ERROR

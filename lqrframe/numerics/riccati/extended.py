@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from lqrframe.numerics.domain import Arithmetic, Time
+from lqrframe.numerics.blocked import Arithmetic
+from lqrframe.numerics.domain import Time
+from lqrframe.numerics.interruption import checkpoint
 from lqrframe.numerics.linalg import EPS, Array, norm
 from lqrframe.numerics.lyapunov import LyapunovSolution, UnstableError, scaled_size, solve_once
 from lqrframe.numerics.riccati.doubling import double_until_settled
@@ -91,6 +93,7 @@ def _widened(system: System) -> Iterator[System]:
 
 def _correct(M: Any, W: Any, X: Any, time: Time, throughout: bool) -> tuple[Any, LyapunovSolution]:
     """The corrected `X`, both wide and rounded."""
+    checkpoint()
     residual = time.residual(M, W, X)
     if throughout:
         correction = solve_once(M, residual, time, 1e-30, _WIDE)

@@ -6,14 +6,26 @@
 4. Newton's method in extended precision.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from lqrframe.numerics import pbh
-from lqrframe.numerics.linalg import EPS, Array, inner, is_definite, relative, unit_diagonal
+from lqrframe.numerics.closed_loop import ACCURATE
+from lqrframe.numerics.interruption import checkpoint
+from lqrframe.numerics.linalg import (
+    EPS,
+    LARGE,
+    SMALL,
+    Array,
+    inner,
+    is_definite,
+    relative,
+    unit_diagonal,
+)
 from lqrframe.numerics.lyapunov import (
     LyapunovSolution,
     UnstableError,
@@ -29,9 +41,10 @@ from lqrframe.numerics.system import System
 # Nine digits are promised, and the estimate is one sample of the rounding error.
 TARGET_ERROR = 3e-11
 _MAX_SIZE_FOR_QZ = 750  # states plus inputs; about ten seconds
+_TRACE = 1e-10  # a weight, in natural units, that hardly moves the gain
 _ONE_DIGIT = 0.1  # a gain with a larger error is no answer, nor a start for Newton
 
-Obstacle = Literal["unreachable", "unweighted", "undecided", "unbounded", "unknown"]
+Obstacle = Literal["unreachable", "unweighted", "undecided", "unbounded", "stopped", "unknown"]
 OnStep = Callable[[str, float], bool]
 
 
@@ -57,6 +70,7 @@ class RiccatiSolution:
     residual: float
     stage: str
     modes: tuple[Eigenmode, ...] = ()
+    is_cut_short: bool = False  # it was told to stop before it was accurate
 
 
 def solve_riccati(
@@ -64,14 +78,16 @@ def solve_riccati(
 ) -> RiccatiSolution:
     """Solve until the estimated error is within `accuracy`, or return the best there is."""
     with np.errstate(all="ignore"):
-        return RiccatiSolver(system, accuracy).solve(extend=extend)
+        solver = RiccatiSolver(system, accuracy)
+        solver.run_first_stage()
+        return solver.solve(extend=extend)
 
 
 class RiccatiSolver:
-    """One solve. Building it runs the first stage. Overflow is expected, so silence NumPy first.
+    """One solve. Overflow is expected, so silence NumPy first.
 
-    `on_step` gets the stage and the current `tr(ZX)`. Once it returns False, the first stabilizing
-    gain ends the solve.
+    `on_step` gets the stage and the current `tr(ZX)`. Within a long stage it gets `""` and NaN,
+    to ask whether to go on. Once it returns False, the first stabilizing gain ends the solve.
     """
 
     def __init__(
@@ -82,17 +98,29 @@ class RiccatiSolver:
         Z: Array | None = None,
     ) -> None:
         self._units, self._system = system.units, system.scaled
-        # Without extended precision, a narrow miss is not worth the later stages.
-        large = sum(system.B.shape) > extended.MAX_SIZE_FOR_RESIDUALS
-        self._accuracy = max(accuracy, 10 * TARGET_ERROR * large)
+        # On a large plant a narrow miss is not worth the later stages, which take far longer.
+        self._accuracy = max(accuracy, 10 * TARGET_ERROR * (len(system.A) >= LARGE))
         self._on_step, self._stopped = on_step, False
         self._Z = None if Z is None else self._units.divide(Z)
-        self._best = self._doubling()
+        self._scales = [1 / self._units.x]
+        if self._Z is not None and len(self._Z) >= SMALL:
+            self._scales.append(np.sqrt(np.abs(self._Z.diagonal())))
+        self._best: RiccatiSolution | None = None
+        self._iterate: Array | None = None  # the last `X` that was reported
 
     @property
     def is_done(self) -> bool:
         """Whether the best gain so far is accurate."""
         return self._best is not None and self._best.error <= self._accuracy
+
+    def run_first_stage(self) -> None:
+        """Doubling, which is all that most problems need."""
+        system, (n, m) = self._system, self._system.B.shape
+        self._double(system, "doubling", self._scales)
+        if self._best is None and n >= LARGE and not self._stopped:
+            # Doubling fails on an unstable mode that has no weight, and a trace of one is enough.
+            # Every entry must then settle, or a mode on the edge could keep that weight unnoticed.
+            self._double(system.with_added_weights(np.repeat([_TRACE, 0], [n, m])), "newton", ())
 
     def solve(self, *, extend: bool = True) -> RiccatiSolution:
         """Run the other stages as they are needed; the last one only if `extend`."""
@@ -101,17 +129,38 @@ class RiccatiSolver:
                 self._rule_out_obstacles()
                 near = self._best is not None and self._best.error < _ONE_DIGIT
                 start = self._best.K if self._best and near else self._stabilizing_gain(extend)
+                checkpoint()
                 self._keep(self._newton(start))
                 if extend and not (self.is_done or (self._best and self._stopped)):
                     self._keep(self._extended(start))
         except np.linalg.LinAlgError:  # the data overflow even in natural units
             raise NoSolutionError("unknown") from None
         best = self._best
+        if best and self._stopped:
+            return self.best_so_far()
         if not (best and best.error < 1e-4) and not self._is_semidefinite():
             raise NoSolutionError("unbounded")
-        if best is None or (best.error > _ONE_DIGIT and not self._stopped):
+        if best is None or best.error > _ONE_DIGIT:
             raise NoSolutionError("unknown")
         return self._in_users_units(best)
+
+    def should_stop(self) -> bool:
+        """Whether to break off within a stage. A small plant is soon done, and is let finish."""
+        n = len(self._system.A)
+        if self._on_step is None or n < (SMALL if self._best else LARGE):
+            return False
+        self._stopped = self._stopped or not self._on_step("", np.nan)
+        return self._stopped
+
+    def best_so_far(self) -> RiccatiSolution:
+        """The solution of a solve that was stopped."""
+        if self._best is None and self._iterate is not None:
+            with suppress(UnstableError, np.linalg.LinAlgError):
+                K = np.linalg.solve(*self._system.gain_equation(self._iterate))
+                self._keep(self._evaluate(K, "doubling")[0])
+        if self._best is None:
+            raise NoSolutionError("stopped")
+        return replace(self._in_users_units(self._best), is_cut_short=self._best.error > ACCURATE)
 
     def adopt(self, K: Array, stage: str) -> RiccatiSolution | None:
         """A gain from elsewhere as the solution, if it stabilizes and is anywhere near optimal."""
@@ -135,7 +184,8 @@ class RiccatiSolver:
         return is_definite(weights + 1e-6 * np.eye(len(weights)))
 
     def _report(self, stage: str, X: Array) -> bool:
-        if self._on_step and self._Z is not None:
+        self._iterate = X
+        if self._on_step and self._Z is not None and not self._stopped:
             self._stopped = not self._on_step(stage, inner(self._Z, X))
         return not self._stopped
 
@@ -154,18 +204,25 @@ class RiccatiSolver:
     def _evaluate(self, K: Array, stage: str) -> tuple[RiccatiSolution, Array, float]:
         """As `_judge`, and the error of the cost-to-go alone."""
         system = self._system
-        own = solve_lyapunov(system.loop(K), system.stage_cost(K), system.time)
+        own = solve_lyapunov(system.loop(K), system.stage_cost(K), system.time, self._scales)
         return *self._judge(K, own, stage), own.error
 
-    def _doubling(self) -> RiccatiSolution | None:
+    def _double(self, start: System, stage: str, scales: Sequence[Array]) -> None:
+        """Solve the equation of `start`, and judge that gain on the problem itself."""
         system = self._system
-        try:
-            X = doubling(system, lambda X: self._report("doubling", X))
+        with suppress(UnstableError, np.linalg.LinAlgError):
+            X = doubling(start, lambda X: self._report("doubling", X))
             K = np.linalg.solve(*system.gain_equation(X))
-            own = improve(system.loop(K), system.stage_cost(K), X, system.time)
-            return self._judge(K, own, "doubling")[0]
-        except (UnstableError, np.linalg.LinAlgError):
-            return None
+            wanted = np.inf
+            while True:
+                own = improve(system.loop(K), system.stage_cost(K), X, system.time, scales)
+                (solution, K), X, stage = self._judge(K, own, stage), own.X, "newton"
+                self._keep(solution)
+                # On a large plant, another correction is far cheaper than the search for a cause.
+                can_settle = own.floor <= self._accuracy < solution.error < wanted
+                if len(X) < SMALL or not can_settle or not self._report(stage, X):
+                    break
+                wanted = solution.error / 10
 
     def _rule_out_obstacles(self) -> None:
         system = self._system
@@ -184,6 +241,7 @@ class RiccatiSolver:
             if (K := _gain_by(_qz, self._system)) is None:
                 raise NoSolutionError("unbounded")
             return K
+        checkpoint()
         plain = self._system.with_unit_weights()
         K = _gain_by(lambda system: doubling(system, id), plain)
         if K is None and extend:
@@ -244,6 +302,7 @@ def _better(one: RiccatiSolution | None, other: RiccatiSolution | None) -> Ricca
 
 
 def _qz(system: System) -> Array:
+    checkpoint()
     return system.time.riccati_by_qz(system.matrices)
 
 
