@@ -20,6 +20,7 @@ from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.marginal.solver import solve_marginal
 from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
+from lqrframe.numerics.marginal.subspaces import pole_rounding
 from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.numerics.system import System
 
@@ -98,8 +99,10 @@ def blame_noise(noisy: Sequence[Mode], problem: DesignProblem) -> str:
 
 def _past_excuse(found: list[pbh.Eigenmode], problem: DesignProblem, system: System) -> LQRError:
     """The error for modes that `allow_marginal` cannot excuse, or not all of them."""
-    margin = POLE_MARGIN * system.units.rate
-    growing = [mode for mode in found if system.time.growth(mode.eigenvalue) > margin]
+    # Beside a fast actuator, growth within the margin can be real too.
+    for margin in POLE_MARGIN * system.units.rate, pole_rounding(system.time, system.units.rate):
+        if growing := [mode for mode in found if system.time.growth(mode.eigenvalue) > margin]:
+            break
     if growing or not problem.allow_marginal:
         return _at_fault(growing if problem.allow_marginal else found, problem, system, "")
     stuck = named(found, problem)

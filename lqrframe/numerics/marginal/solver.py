@@ -6,6 +6,7 @@ no input reaching the edge, gives the limit of the discounted optimum. Noise in 
 dropped with that reach, and never has a long horizon in which to add up.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +14,22 @@ import numpy as np
 from lqrframe.numerics.interruption import checkpoint
 from lqrframe.numerics.linalg import Array, nonzero, norm, symmetric
 from lqrframe.numerics.lyapunov import UnstableError
-from lqrframe.numerics.marginal.split_loop import COUPLING_MARGIN, POLE_MARGIN, SplitLoop
-from lqrframe.numerics.marginal.subspaces import Spectrum
+from lqrframe.numerics.marginal.noise import EntryNoise
+from lqrframe.numerics.marginal.split_loop import (
+    COUPLING_MARGIN,
+    POLE_MARGIN,
+    SplitLoop,
+    split_at_the_edge,
+    split_off_slowest,
+)
+from lqrframe.numerics.marginal.subspaces import Spectrum, pole_rounding
 from lqrframe.numerics.pbh import Eigenmode
 from lqrframe.numerics.riccati.solver import NoSolutionError, RiccatiSolution, solve_riccati
 from lqrframe.numerics.system import System, Units, lift, plain_units
 
 # Discounts that give Newton's method its start, as shares of the fastest rate. The first serves
 # nearly always. Noisy Jordan blocks call for more, and the slow modes of a stiff plant for less.
-_STARTS = 1e-4, 1e-2, 1e-6, 1e-8, 1e-10
+_STARTS = 1e-4, 1e-2, 1e-6, 1e-8, 1e-10, 1e-12
 _SETTLED = 1e-5  # the relative error up to which a gain serves as a start, or as an answer
 _DUST = 1e-14  # the share of a gain that is rounding, where the exact entry is zero
 
@@ -70,7 +78,7 @@ def marginal_loop(system: System, K: Array) -> MarginalLoop | None:
     units = plain_units(system)
     try:
         with np.errstate(all="ignore"):
-            return _verified(SplitLoop(units.system_in(system), units, units.gain_in(K)))
+            return _verified(split_at_the_edge(units.system_in(system), units, units.gain_in(K)))
     except (UnstableError, np.linalg.LinAlgError, ValueError):
         return None
 
@@ -102,24 +110,30 @@ def solve_marginal(system: System) -> RiccatiSolution | None:
 
 def leaves_only_unreachable_modes(system: System, K: Array) -> bool:
     """Whether no gain could move the poles of this loop that do not decay."""
-    units = plain_units(system)
+    units, time = plain_units(system), system.time
     system = units.system_in(system)
-    spectrum = Spectrum(system.loop(units.gain_in(K)))
-    lasting = (
-        system.time.growth(spectrum.mended(system.time, units.rate)) > -POLE_MARGIN * units.rate
-    )
-    L, B = spectrum.split(lasting)[0].L, system.B / nonzero(np.linalg.norm(system.B, axis=0))
-    return bool(np.linalg.norm(L @ B) <= COUPLING_MARGIN * np.linalg.norm(L))
+    spectrum = Spectrum(system.loop(units.gain_in(K)), time)
+    noise, B = EntryNoise(system, units.rate, time.still), system.B
+    # Mending keeps a Jordan block whole, but can also merge a constant state with a slow pole.
+    mended = time.growth(spectrum.mended(time, units.rate)) > -POLE_MARGIN * units.rate
+    raw = time.growth(spectrum.poles) > -pole_rounding(time, units.rate)
+    for lasting in mended, raw:
+        with suppress(np.linalg.LinAlgError):
+            L = spectrum.split(lasting)[0].L
+            reach = np.linalg.norm(L @ B / nonzero(np.linalg.norm(B, axis=0)))
+            if reach <= COUPLING_MARGIN * np.linalg.norm(L) and noise.hides_reach(L):
+                return True
+    return False
 
 
 def _from_start(system: System, units: Units, K: Array, count: int) -> RiccatiSolution | None:
     # A slow pole that the start left near the edge is released, once the others are in place.
     for _ in range(2):
-        split = SplitLoop(system, units, _newton(system, units, K, count))
-        if split.count in (0, count):
+        split = split_at_the_edge(system, units, _newton(system, units, K, count))
+        if split is None or split.count == count:
             break
         K, count = split.K, split.count
-    if not (loop := _verified(split)):
+    if split is None or not (loop := _verified(split)):
         return None
     own, step = split.damped_part, split.better_gain() - split.K
     error = max(own.error, norm(step) / (norm(split.K) + _DUST))
@@ -133,7 +147,7 @@ def _from_start(system: System, units: Units, K: Array, count: int) -> RiccatiSo
 def _newton(system: System, units: Units, K: Array, count: int) -> Array:
     last = np.inf
     for _ in range(40):  # at worst a step halves the distance to a slow mode's gain
-        K, before = SplitLoop(system, units, K, count).better_gain(), K
+        K, before = split_off_slowest(system, units, K, count).better_gain(), K
         step = norm(K - before) / (norm(K) + _DUST)
         # Convergence is quadratic, so a small step that has stopped shrinking is rounding.
         if step < _SETTLED**1.5 or last / 2 < step < _SETTLED:
@@ -142,7 +156,7 @@ def _newton(system: System, units: Units, K: Array, count: int) -> Array:
     return np.where(np.abs(K) > _DUST * np.abs(K).max(), K, 0.0)
 
 
-def _verified(split: SplitLoop) -> MarginalLoop | None:
-    if not (split.count and split.modes and split.damped_part.error < _SETTLED):
+def _verified(split: SplitLoop | None) -> MarginalLoop | None:
+    if not (split and split.modes and split.damped_part.error < _SETTLED):
         return None
     return MarginalLoop(split, split.modes)

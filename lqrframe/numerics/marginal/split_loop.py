@@ -1,15 +1,18 @@
 """A closed loop, split into its marginal modes and the core that decays."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
+from lqrframe.numerics.domain import Time
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import EPS, Array, nonzero, norm, symmetric
 from lqrframe.numerics.lyapunov import LyapunovSolution, solve_lyapunov
 from lqrframe.numerics.marginal.limit import Limit, lasting_sum
+from lqrframe.numerics.marginal.noise import EntryNoise
 from lqrframe.numerics.marginal.subspaces import Part, Spectrum, pole_rounding
 from lqrframe.numerics.pbh import Eigenmode
 from lqrframe.numerics.system import System, Units, lift
@@ -21,57 +24,81 @@ POLE_MARGIN = 1e-7
 _GAP = 1e-3
 # Its reach or its weight is at most this share of the largest.
 COUPLING_MARGIN = 1e-6
+_FINER_SCALES = 0.01 ** np.arange(5)  # at the last, the margin is down to rounding
 _ROUNDING = 1e3 * EPS  # what a Schur form of modest condition leaves of a zero
+
+
+def split_at_the_edge(system: System, units: Units, K: Array) -> "SplitLoop | None":
+    """The loop of `K` with its marginal modes split off, or None if it has none.
+
+    The slow poles of a stiff loop look like marginal ones beside its fastest. So if the plant does
+    not bear them out, look again on ever finer scales, which releases the faster ones.
+    """
+    time, spectrum = system.time, Spectrum(system.loop(K), system.time)
+    for rate in units.rate * _FINER_SCALES:
+        chosen = _within_margin(spectrum.mended(time, rate), time, rate)
+        if chosen.any():
+            with suppress(np.linalg.LinAlgError):
+                split = SplitLoop(system, units, K, spectrum.split(chosen), rate)
+                if split.modes:
+                    return split
+    return None
+
+
+def split_off_slowest(system: System, units: Units, K: Array, count: int) -> "SplitLoop":
+    """The loop of `K`, with its `count` slowest poles taken to be marginal."""
+    spectrum = Spectrum(system.loop(K), system.time)
+    growth = system.time.growth(spectrum.poles)
+    parts = spectrum.split(growth >= np.sort(growth)[-count])
+    return SplitLoop(system, units, K, parts, units.rate)
+
+
+def _within_margin(poles: Array, time: Time, rate: float) -> Array:
+    distance = np.abs(time.growth(poles))
+    ranked = np.append(np.sort(distance), np.inf)
+    allowed = np.minimum(POLE_MARGIN * rate, _GAP * ranked[1:])
+    marginal = ranked[:-1][ranked[:-1] <= np.maximum(allowed, pole_rounding(time, rate))]
+    within: Array = distance <= marginal.max(initial=-1.0)
+    return within
 
 
 class SplitLoop:
     """The loop of a gain. `system` and `K` are in `units`, which are the system's plain units.
 
-    The `count` slowest poles make up the `edge`; by default those within the margin.
+    The `parts` are its `edge` and its `core`. Poles on the edge are told apart beside `rate`.
     """
 
-    def __init__(self, system: System, units: Units, K: Array, count: int | None = None) -> None:
+    def __init__(
+        self, system: System, units: Units, K: Array, parts: tuple[Part, Part], rate: float
+    ) -> None:
         self.system, self.units, self.K = system, units, K
-        self._rounding, spectrum = pole_rounding(system.time, units.rate), Spectrum(system.loop(K))
-        if count is None:
-            chosen = self._within_margin(spectrum.mended(system.time, units.rate))
-        else:
-            growth = system.time.growth(spectrum.poles)
-            chosen = growth >= np.sort(growth)[-count]
-        self.edge, self.core = spectrum.split(chosen)
+        self._rate, self._rounding = rate, pole_rounding(system.time, rate)
+        self.edge, self.core = parts
         self.count = len(self.edge.block)
-
-    def _within_margin(self, poles: Array) -> Array:
-        distance = np.abs(self.system.time.growth(poles))
-        ranked = np.append(np.sort(distance), np.inf)
-        allowed = np.minimum(POLE_MARGIN * self.units.rate, _GAP * ranked[1:])
-        marginal = ranked[:-1][ranked[:-1] <= np.maximum(allowed, self._rounding)]
-        within: Array = distance <= marginal.max(initial=-1.0)
-        return within
 
     @lazy
     def clusters(self) -> list[Part]:
         """The `edge` in parts, one for each distinct pole."""
         spectrum = Spectrum(self.edge.block.astype(complex))
-        poles, parts = spectrum.mended(self.system.time, self.units.rate), []
+        poles, parts = spectrum.mended(self.system.time, self._rate), []
         left = np.ones(len(poles), bool)
         while left.any():
             apart = np.abs(poles - poles[left][0])
-            same = left & (apart <= max(10 * POLE_MARGIN * self.units.rate, self._rounding))
+            same = left & (apart <= max(10 * POLE_MARGIN * self._rate, self._rounding))
             parts.append(spectrum.split(same)[0])
             left &= ~same
         return parts
 
     @lazy
     def modes(self) -> tuple[Eigenmode, ...] | None:
-        """One for each pole of the `edge`. None if one of them is both reached and weighted."""
+        """One for each pole of the `edge`. None unless each is uncontrollable or unweighted."""
         modes = [mode for part in self.clusters for mode in self._modes(part.within(self.edge))]
         return tuple(modes) if len(modes) == self.count else None
 
     def _modes(self, part: Part) -> Iterator[Eigenmode]:
         system, T, size = self.system, lift(self.K), len(part.block)
         pole = complex(np.trace(part.block)) / size
-        chain = (part.block - pole * np.eye(size)) / self.units.rate
+        chain = (part.block - pole * np.eye(size)) / self._rate
         reach = [part.L @ system.B / nonzero(np.linalg.norm(system.B, axis=0)) / _size(part.L)]
         weight = [system.weights @ T @ part.V / _size(system.weights)]
         while len(reach) < size and max(_size(reach[-1]), _size(weight[-1])) > _ROUNDING:
@@ -83,12 +110,21 @@ class SplitLoop:
             return
         # Of reach and weight, the smaller is the one to blame.
         unreached = reached <= np.maximum(weighted, _ROUNDING)
+        growth = float(system.time.growth(pole))
         pole = system.time.onto_edge(
             complex(pole.real, pole.imag * (abs(pole.imag) > self._rounding))
         )
-        for vector in _sparse_basis(part.L.conj().T @ directions[:, unreached]):
+        L, V = directions[:, unreached].conj().T @ part.L, part.V @ directions[:, ~unreached]
+        noise = EntryNoise(system, self.units.rate, pole)
+        if not (
+            noise.hides_growth(growth, part.V @ part.L)
+            and noise.is_uncontrollable(L)
+            and noise.is_unweighted(V, self.K)
+        ):
+            return
+        for vector in _sparse_basis(L.conj().T):
             yield Eigenmode(pole, vector, "unreachable")
-        for vector in _sparse_basis(part.V @ directions[:, ~unreached]):
+        for vector in _sparse_basis(V):
             yield Eigenmode(pole, T @ vector, "unweighted")
 
     @lazy
@@ -129,7 +165,7 @@ class SplitLoop:
     def _limit(
         self, damped: Array, edge: Part, clusters: list[Part], W: Array, negligible: float
     ) -> Limit:
-        own = lasting_sum(W, edge.block, clusters, self.system.time, self.units.rate, negligible)
+        own = lasting_sum(W, edge.block, clusters, self.system.time, self._rate, negligible)
         finite, *growth = (symmetric(edge.L.T @ M @ edge.L) for M in (own.finite, *own.growth))
         return Limit(damped + finite, growth)
 

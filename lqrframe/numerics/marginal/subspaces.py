@@ -31,14 +31,21 @@ class Part:
 
 
 class Spectrum:
-    """The Schur form of a matrix. Unlike eigenvectors, it is sound for Jordan blocks."""
+    """The Schur form of a matrix. Unlike eigenvectors, it is sound for Jordan blocks.
 
-    def __init__(self, M: Array) -> None:
+    Given a loop's `time`, it puts the fastest states first, which keeps more digits of slow modes.
+    """
+
+    def __init__(self, M: Array, time: Time | None = None) -> None:
         checkpoint()
         decompose, self._reorder, self._sylvester = get_lapack_funcs(
             ("gees", "trsen", "trsyl"), (M,)
         )
-        self._T, _, *parts, self._U, _, failed = decompose(lambda *_: None, M)
+        order = np.arange(len(M))
+        if time is not None:
+            order = np.argsort(-np.abs(M - time.still * np.eye(len(M))).max(axis=1), kind="stable")
+        self._T, _, *parts, U, _, failed = decompose(lambda *_: None, M[np.ix_(order, order)])
+        self._U = U[np.argsort(order)]
         if failed:
             raise np.linalg.LinAlgError("the Schur form did not converge")
         self.poles: Array = parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
