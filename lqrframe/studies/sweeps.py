@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lqrframe.design.solve import DesignerLike, as_designer
-from lqrframe.errors import InvalidProblemError, LQRError, warn
-from lqrframe.errors.wording import quoted
+from lqrframe.errors import DesignFailedError, InvalidProblemError, LQRError, warn
+from lqrframe.errors.wording import listing, quoted
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor, Progress
 from lqrframe.studies.table import Study, Trial, attempt, issue_warnings
-from lqrframe.studies.workers import submit
+from lqrframe.studies.workers import is_lost, submit
+
+_LOST = "A worker of the executor died before this point was finished."
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,8 +45,9 @@ def sweep(
     """Solve ``make_problem(value)`` for each value.
 
     A point without a gain is recorded with its reason, and the sweep goes on. Ctrl-C returns what
-    is finished, with the rest marked ``"not run"``. Warnings are kept on their rows, and
-    issued here at the end.
+    is finished, with the rest marked ``"not run"``. If a worker of the executor dies, the finished
+    points are kept too, and those that were lost with it are marked ``"failed"``. Warnings are
+    kept on their rows, and issued here at the end.
 
     Parameters
     ----------
@@ -87,6 +90,7 @@ def sweep(
     chosen = None if designer is None else as_designer(designer)
     trials = [Trial(value) for value in values]
     pending: dict[Future[Trial], int] = {}
+    lost: list[int] = []
     bar, interrupted = Progress("sweep", progress, len(trials)), False
 
     def keep(index: int, trial: Trial) -> None:
@@ -101,9 +105,15 @@ def sweep(
             elif executor is None:
                 keep(index, attempt(None, problem, chosen, time_limit))
             else:
+                trials[index] = replace(trial, gain_shape=(problem.n_inputs, problem.n_states))
                 pending[submit(executor, problem, chosen, time_limit)] = index
         for future in as_completed(pending):
-            keep(pending[future], future.result())
+            index = pending[future]
+            if is_lost(future):
+                lost.append(index)
+                keep(index, replace(trials[index], error=DesignFailedError(_LOST)))
+            else:
+                keep(index, future.result())
             del pending[future]
     except KeyboardInterrupt:
         interrupted = True
@@ -115,6 +125,13 @@ def sweep(
         for future in pending:
             future.cancel()
     issue_warnings(trials, "value")
+    if lost:
+        labels = listing((quoted(trials[i].label) for i in sorted(lost)), most=6)
+        warn(
+            f"A worker of the executor died, and {len(lost)} of the {len(trials)} points were "
+            f"lost: those for {labels}. The others are kept. One of the lost points may have "
+            "crashed the worker, or used up its memory. Run them again on a new executor."
+        )
     if interrupted:
         finished = sum(bool(trial.result or trial.error) for trial in trials)
         warn(f"The sweep was interrupted with {finished} of {len(trials)} points finished.")

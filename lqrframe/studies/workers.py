@@ -5,7 +5,7 @@ import platform
 import threading
 import uuid
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -21,7 +21,19 @@ def submit(
     """Start one design. Its row comes back without its label."""
     # Dask runs equal calls only once, which would merge the repeated points of a noisy simulator.
     ticket = uuid.uuid4().hex
-    return executor.submit(_work, ticket, _this_process(), problem, designer, time_limit)
+    try:
+        return executor.submit(_work, ticket, _this_process(), problem, designer, time_limit)
+    except BrokenExecutor as error:  # a worker has died already
+        lost: Future[Trial] = Future()
+        lost.set_exception(error)
+        return lost
+
+
+def is_lost(future: Future[Trial]) -> bool:
+    """Whether a design that is done has no row because a worker died."""
+    error = future.exception()
+    # The second is Dask's, which need not be installed.
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
 
 
 def _work(

@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -100,6 +101,26 @@ def test_ctrl_c_collects_from_the_executor(monkeypatch):
     with ThreadPoolExecutor(1) as executor, pytest.warns(lq.LQRWarning, match="interrupted"):
         study = lq.sweep(limited, VALUES, executor=executor)
     assert np.isfinite(study.costs[0])
+
+
+class Fatal(lq.Designer):
+    """Ends the worker that it runs in, if the plant's pole is 3."""
+
+    def propose(self, problem, monitor):
+        if problem.plant.A.item() == 3:
+            os._exit(1)
+        return lq.Proposal(problem.plant.A)
+
+
+def test_a_dead_worker_leaves_the_finished_points():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with pytest.warns(lq.LQRWarning, match="worker.*2 of the 4.*3 and 4"):
+            study = lq.sweep(lambda pole: problem(pole, 1), [1, 2, 3, 4], Fatal(), pool)
+        assert [row.status for row in study] == ["feasible", "feasible", "failed", "failed"]
+        assert study.costs[:2] == pytest.approx([2, 5])
+        assert "worker" in study[2].reason
+        with pytest.warns(lq.LQRWarning, match="1 of the 1.*new executor"):
+            assert lq.sweep(limited, [9], executor=pool)[0].status == "failed"
 
 
 def test_a_sweep_shows_progress(capsys):
