@@ -1,12 +1,11 @@
 """A system among the arguments of a function that has python-control's signature."""
 
-import sys
 from typing import Any
 
-from lqrframe.errors import InvalidProblemError, warn
+from lqrframe.errors import InvalidProblemError
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant
-from lqrframe.model.plants.interop import read_timed_system
+from lqrframe.model.plants.interop import read_system, warn_of_transfer_function
 from lqrframe.model.plants.matrices import Model
 
 
@@ -16,18 +15,14 @@ def starts_with_system(args: tuple[Any, ...]) -> bool:
 
 
 def as_plant(system: Any, *, discrete_only: bool) -> Plant | ContinuousPlant:
-    """The plant of a system, in the system's own time domain."""
+    """The plant of a system, in its own time domain. If it has none, `discrete_only` decides."""
     if isinstance(system, Plant | ContinuousPlant):
         plant = system
     else:
-        arguments, dt = read_timed_system(system)
-        plant = Plant(**arguments) if dt else ContinuousPlant(**arguments)
-        if isinstance(system, sys.modules["control"].TransferFunction):
-            warn(
-                "sys is a transfer function, which has no states of its own, and those that "
-                "python-control gives it depend on whether Slycot is installed. Choose them with "
-                "control.ss, and pass that system."
-            )
+        arguments, dt = read_system(system)
+        is_discrete = discrete_only if dt is None else dt
+        plant = Plant(**arguments) if is_discrete else ContinuousPlant(**arguments)
+        warn_of_transfer_function(system)
     if discrete_only and isinstance(plant, ContinuousPlant):
         raise InvalidProblemError(
             "sys must be discrete, but its dt is 0. Call the function without the d, sample sys, "
