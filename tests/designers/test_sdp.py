@@ -127,6 +127,13 @@ def test_a_wrong_solver_is_named(options):
         lq.SDP(**options).design(lq.examples.double_integrator())
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("options", [{"max_iter": -1}, {"direct_solve_method": "x"}, 3])
+def test_a_wrong_setting_is_an_error_of_ours(kind, options):
+    with pytest.raises(lq.InvalidProblemError, match="solver_options"):
+        kind(solver_options=options).design(lq.examples.double_integrator())
+
+
 def test_a_large_problem_is_refused_with_the_designer_to_use():
     large = lq.examples.mass_spring_chain(20)
     with pytest.raises(lq.UnsupportedProblemError, match=r"max_size is 50\)\. Use LagrangianARE"):

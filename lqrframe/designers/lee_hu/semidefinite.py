@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from lqrframe.design.designer import Designer
-from lqrframe.errors import DesignFailedError, InvalidProblemError
+from lqrframe.errors import DesignFailedError, InvalidProblemError, LQRError
+from lqrframe.errors.wording import quoted
 from lqrframe.model.arguments import as_count
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
@@ -22,6 +23,7 @@ _SETTINGS: dict[str, tuple[dict[str, Any], str]] = {
     "SCS": ({"eps_abs": 1e-9, "eps_rel": 1e-9}, "time_limit_secs"),
 }
 _HAS_VALUES = ("optimal", "optimal_inaccurate", "user_limit")
+_REFUSALS = TypeError, ValueError, OverflowError
 _SCS_INTERRUPTED = -5  # SCS takes Ctrl-C for itself, and cvxpy reports that as a failure
 
 
@@ -37,7 +39,12 @@ class SemidefiniteDesigner(Designer):
     ) -> None:
         if not isinstance(solver, str):
             raise InvalidProblemError(f"solver must be a cvxpy solver's name, but is {solver!r}.")
-        self.solver, self.solver_options = solver.upper(), dict(solver_options or {})
+        try:
+            self.solver, self.solver_options = solver.upper(), dict(solver_options or {})
+        except (TypeError, ValueError):
+            raise InvalidProblemError(
+                f"solver_options must be a dict of settings, but is {quoted(solver_options)}."
+            ) from None
         self.max_size = as_count(max_size, "max_size")
 
     def objection(self, problem: DesignProblem) -> str | None:
@@ -63,11 +70,10 @@ class SemidefiniteDesigner(Designer):
                 answer = chain.solve_via_data(
                     program, data, warm_start=True, verbose=verbose, solver_opts=settings
                 )
-            except (TypeError, ValueError) as error:
-                if self.solver_options:
-                    raise InvalidProblemError(f"solver_options are refused: {error}") from None
-                raise DesignFailedError(f"{self.solver} refused the program: {error}") from error
             except BaseException as error:
+                # Clarabel refuses some values of its settings with a bare Exception.
+                if isinstance(error, _REFUSALS) or type(error) is Exception:
+                    raise self._refusal(error) from error
                 # A crash in Clarabel arrives as the first, which no module exports.
                 if type(error).__name__ not in ("PanicException", "SolverError"):
                     raise
@@ -79,6 +85,14 @@ class SemidefiniteDesigner(Designer):
             raise self._no_solution(solution.status, monitor, alternative)
         program.unpack(solution)
         return str(solution.status)
+
+    def _refusal(self, error: BaseException) -> LQRError:
+        if self.solver_options:
+            return InvalidProblemError(
+                f"solver_options are refused: {str(error).rstrip('.')}. Check "
+                f"{quoted(self.solver_options)} against the settings that {self.solver} documents."
+            )
+        return DesignFailedError(f"{self.solver} refused the program: {error}")
 
     def _compile(self, program: Any) -> Any:
         import cvxpy as cp
