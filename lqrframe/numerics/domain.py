@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from lqrframe.numerics.blocked import DOUBLES, Arithmetic, symmetric_product
+from lqrframe.numerics.blocked import DOUBLES as DOUBLES
+from lqrframe.numerics.blocked import Arithmetic, symmetric_product
 from lqrframe.numerics.cayley import cayley, central_pole, mean_pole
 from lqrframe.numerics.linalg import Array, identity
 from lqrframe.numerics.low_rank import damping_root, has_few_inputs
