@@ -14,6 +14,7 @@ from lqrframe.design.designer import Designer, available_designers
 from lqrframe.design.proposal import Proposal
 from lqrframe.design.solve import solve
 from lqrframe.designers.are import ARE
+from lqrframe.designers.cautious_lqr import CautiousLQR
 from lqrframe.designers.lagrangian_are import LagrangianARE
 from lqrframe.designers.lee_hu.constrained_sdp import ConstrainedSDP
 from lqrframe.designers.lee_hu.dual_sdp import DualSDP
@@ -62,6 +63,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ARE",
     "SDP",
+    "CautiousLQR",
     "Check",
     "ConstrainedSDP",
     "Constraint",

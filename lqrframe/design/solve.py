@@ -27,7 +27,8 @@ def solve(
     designer : str or Designer, optional
         By default, the one of highest priority that fits. With a model that is `ARE` without
         constraints, `LagrangianARE` for energy limits alone, and otherwise `StructuredNewton`.
-        Without one it is `PrimalDualQ`, or `ModelFreePGD` for a structure.
+        For a log it is `CautiousLQR`. For a simulator it is `PrimalDualQ`, or `ModelFreePGD` under
+        a structure.
     progress : bool, optional
         Show a progress bar. By default one appears for slow work in a terminal or notebook.
     time_limit : float, optional

@@ -16,12 +16,12 @@ _REFUSAL = "The data do not excite the plant: "
 def require_excitation(fit: ARXFit, log: Trajectories) -> None:
     """Raise `InvalidProblemError` if the effect of some state or input cannot be seen."""
     _require_each_signal(fit, log)
-    if fit.lags and (determined := fit.determined_input(fit.lags)) is not None:
+    if fit.lags and (determined := fit.fed_back_input(fit.lags)) is not None:
         name = log.input_names[determined]
         raise InvalidProblemError(
-            f"{_REFUSAL}{name} is a fixed function of past signals, as under a PI controller or "
-            f"with a few sine waves, so an ARX model with {fit.lags} lags cannot see its own "
-            f"effect. {add_random_signal(name)}"
+            f"{_REFUSAL}{name} is a fixed function of past signals, as under a PI controller, "
+            f"so an ARX model with {fit.lags} lags cannot see its own effect. "
+            f"{add_random_signal(name)}"
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lqrframe.identification.fit import Fit
+from lqrframe.identification.fit_error import FitError
 from lqrframe.model.augmentation import Augmentation
 from lqrframe.numerics.linalg import Array
 
@@ -42,6 +43,8 @@ class Estimate:
         If the best model has more lags than the problem.
     unsettled : str or None
         A warning, if the log calls for a still better model that it cannot give.
+    error : FitError or None
+        For a log, how wrong the problem's own model may be.
     """
 
     fit: Fit
@@ -52,6 +55,7 @@ class Estimate:
     details: dict[str, Any] = field(default_factory=dict)
     hidden: Hidden | None = None
     unsettled: str | None = None
+    error: FitError | None = None
 
 
 def augmented_excitation(moments: Array, augmentation: Augmentation) -> Array:

@@ -45,3 +45,10 @@ def plant_like(source: Simulator | Trajectories, transition: Array) -> Plant:
     A, B = np.hsplit(np.vstack([transition, history.update]), [history.n_states])
     names = history.names(source.state_names[:n], source.input_names)
     return Plant(A, B, None, source.dt, names, source.input_names).with_augmentation(history)
+
+
+def blank_model(log: Trajectories) -> Plant:
+    """A `Plant` with the size, names and augmentation that the fit will have, at no cost."""
+    augmentation = log.augmentation
+    n, width = augmentation.n_own, augmentation.n_own + log.n_inputs
+    return plant_like(log, np.zeros((n, width))).with_augmentation(augmentation)

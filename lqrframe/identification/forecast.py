@@ -34,7 +34,7 @@ def forecast(log: Trajectories, lags: list[int], steps: int, start: int, length:
     samples = read(log).samples
     fits = [ARXFit.of(samples, p, capped=p > log.augmentation.lags) for p in lags]
     usable = samples.rows(max(lags))
-    usable = usable[usable >= start][:length]
+    usable = usable[samples.logged_rows(usable) >= start][:length]
     if not usable.size:
         raise InvalidProblemError(f"start is {start:,}, which is past the log's last sample.")
     runs = np.split(usable, np.flatnonzero(np.diff(usable) > 1) + 1)
@@ -47,7 +47,7 @@ def forecast(log: Trajectories, lags: list[int], steps: int, start: int, length:
 
     spans = [np.append(piece, piece[-1] + 1) for piece in pieces]
     return Forecasts(
-        joined([span[:, None] for span in spans]).ravel(),
+        joined([samples.logged_rows(span)[:, None] for span in spans]).ravel(),
         joined([samples.signals[span][:, samples.x] for span in spans]) + centre,
         [joined([_run(fit, piece) for piece in pieces]) + centre for fit in fits],
     )

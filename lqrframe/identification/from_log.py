@@ -7,6 +7,7 @@ from lqrframe.errors.wording import listing, quoted
 from lqrframe.identification.excitation import add_random_signal, require_excitation
 from lqrframe.identification.findings import Estimate, Hidden, augmented_excitation
 from lqrframe.identification.fit import Fit, plant_like
+from lqrframe.identification.fit_error import FitError
 from lqrframe.model.arguments import read_only
 from lqrframe.model.history import Reading, read, require_samples
 from lqrframe.model.plants.trajectories import Trajectories
@@ -46,7 +47,10 @@ def learn_from_log(log: Trajectories, seed: int) -> Estimate:
     fit = Fit(model, *_operating_point(own, augmentation.n_states), arx)
     excitation = augmented_excitation(own.moments(samples.history(own.lags)), augmentation)
     details = {"samples": len(own.rows)}
-    return Estimate(fit, excitation, best.transition, influences, seed, details, hidden, unsettled)
+    error = FitError.of(own, augmentation)
+    return Estimate(
+        fit, excitation, best.transition, influences, seed, details, hidden, unsettled, error
+    )
 
 
 def _operating_point(fit: ARXFit, size: int) -> tuple[Array | None, Array | None]:
@@ -73,7 +77,12 @@ def _likeliest_past(fit: ARXFit, known: int) -> Array:
 def _finding(fit: ARXFit, influences: Array, log: Trajectories) -> str:
     """A dead time if there is one, and otherwise how far back the plant's memory goes."""
     n, m, lags = fit.samples.n, fit.samples.m, fit.lags
-    scores = np.abs(fit.transition) / nonzero(np.linalg.norm(influences, axis=0))
+    # The bootstrap may understate the error of what only a few samples show, as after a step.
+    usual = np.outer(
+        np.linalg.norm(fit.regression.noise_root, axis=0),
+        np.linalg.norm(fit.spread_root, axis=0)[fit.samples.history(lags)],
+    )
+    scores = np.abs(fit.transition) / nonzero(np.maximum(np.linalg.norm(influences, axis=0), usual))
     # By lag and input. The present input is last in the transition.
     scores = np.roll(scores[:, n * (lags + 1) :].max(axis=0).reshape(-1, m), 1, axis=0)
     delays = np.argmax(scores >= np.maximum(_EFFECT, 0.1 * scores.max(axis=0)), axis=0)
@@ -99,7 +108,8 @@ def _unsettled(order: Order, log: Trajectories) -> str | None:
         return (
             f"{start} dynamics that the model misses, but does not excite them: {name} is a fixed "
             f"function of past signals, as under a PI controller or with a few sine waves. "
-            f"{add_random_signal(name)} Then design with problem.with_history()."
+            + add_random_signal(name)
+            + " Then design with problem.with_history()." * (not log.augmentation.lags)
         )
     if order.echo:
         return (

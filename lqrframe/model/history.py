@@ -15,9 +15,12 @@ from lqrframe.numerics.arx.order import choose_order
 from lqrframe.numerics.arx.outliers import find_outliers
 from lqrframe.numerics.arx.regression import EXACT
 from lqrframe.numerics.arx.samples import Samples
+from lqrframe.numerics.arx.step_tests import as_step_test
 from lqrframe.numerics.linalg import Array
 
 _SAMPLES_PER_UNKNOWN = 2  # with fewer, a fit follows the noise more than the plant
+_UNLOGGED = 2  # states, besides its dead time, that a step test is taken to show
+_REST = 400  # rows that stand before a run from rest: the most lags that are ever chosen
 
 
 class Reading(NamedTuple):
@@ -25,6 +28,7 @@ class Reading(NamedTuple):
 
     samples: Samples
     outliers: list[tuple[int, int, float]]
+    dead_time: int = 0  # in steps, if the log is a step test that shows one
 
 
 def read(log: Trajectories) -> Reading:
@@ -35,7 +39,14 @@ def read(log: Trajectories) -> Reading:
     outliers = zip(rows.tolist(), columns.tolist(), samples.signals[flags].tolist(), strict=True)
     if log.drop_outliers:
         samples = samples.without(flags)
-    return Reading(samples.centred() if log.offset else samples, [*outliers])
+    if log.offset:
+        samples = samples.centred()
+    if (test := as_step_test(log.states, log.inputs, raw=log.offset)) is None:
+        return Reading(samples, [*outliers])
+    lengths = [*map(len, log.states)]
+    starts, rests = np.cumsum([0, *lengths])[[*test.rests]], np.array([*test.rests.values()])
+    samples = samples.after_rests(starts, rests, min(_REST, int(np.median(lengths))))
+    return Reading(samples, [*outliers], test.dead_time)
 
 
 def choose_history(plant: Dynamics, lags: Any) -> tuple[int, Array]:
@@ -60,11 +71,15 @@ def choose_history(plant: Dynamics, lags: Any) -> tuple[int, Array]:
                 f"lags is {lags:,}, which would pass the limit of {MAX_SIZE:,} states. Use at most "
                 f"{most:,}, or sample more slowly."
             )
-    samples = read(plant).samples
+    samples, _, dead_time = read(plant)
     if lags is None:
         order = choose_order(samples)
         # If no ARX model is excited, the design will say so.
         lags = order.lags or order.wanted
+        if dead_time > 1:
+            # Later lags would rest on the edges of a few steps. They only smooth sensor noise,
+            # and a gain that smooths that much hardly answers a load.
+            lags = min(lags, dead_time + _UNLOGGED)
     require_samples(samples, lags)
     fit = ARXFit.of(samples, lags, capped=True)
     if fit.regression.unexplained.max() > EXACT:

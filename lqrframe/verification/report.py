@@ -1,9 +1,11 @@
 """Short reports that read the same in a terminal and in a notebook."""
 
 import html
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 from lqrframe.errors.mode import Mode
@@ -12,6 +14,7 @@ from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.linalg import Array
 
 _MOST_ROWS, _MOST_COLUMNS = 12, 8
+_LINE = 70  # characters of a sentence in a table
 
 
 @dataclass
@@ -87,7 +90,18 @@ def _summary(result: Any) -> list[tuple[str, str]]:
         low, high = doubt.cost_interval
         rows.insert(1, (f"{doubt.confidence:.0%} interval", f"{low:.7g} to {high:.7g}"))
         rows.append(("stabilizes", f"{doubt.stable_share:.0%} of the plausible plants"))
+    if result.fit and "experiment" in result.details and "caution" in result.details:
+        rows += _caution_rows(result.details)
     return rows
+
+
+def _caution_rows(details: dict[str, Any]) -> list[tuple[str, str]]:
+    """What `CautiousLQR` has to say."""
+    if details["experiment"] is None:
+        return [("caution", "none was needed")]
+    caution = f"{details['caution']:,.0f} times the expected cost of the fit's error"
+    lines = textwrap.wrap(details["experiment"], _LINE)
+    return [("caution", caution), *zip_longest(["to need less"], lines, fillvalue="")]
 
 
 def pole_rows(poles: Array, domain: str, stable: bool) -> list[tuple[str, str]]:

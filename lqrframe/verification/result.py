@@ -29,7 +29,7 @@ from lqrframe.numerics.system import System, lift
 from lqrframe.verification.bound import dual_bound
 from lqrframe.verification.margins import Margins, margins_of
 from lqrframe.verification.report import Report, Reported, describe
-from lqrframe.verification.uncertainty import Uncertainty
+from lqrframe.verification.uncertainty import EVEN_ODDS, Uncertainty
 
 _ROUNDING = 1e-13  # a pole this near the edge of stability counts as on it
 
@@ -210,7 +210,12 @@ class DesignResult(Reported):
 
     @property
     def stable(self) -> bool:
-        """Whether every mode of the loop decays. A discount can make that not so."""
+        """Whether every mode of the loop decays. A discount can make that not so.
+
+        With noisy data, it must also decay on most of the plausible plants.
+        """
+        if self.uncertainty and self.uncertainty.stable_share <= EVEN_ODDS:
+            return False
         if self.refutation or self.marginal_modes or not self._decays:
             return False
         return self.problem.cost.discount == 1 or self._has_stable_poles

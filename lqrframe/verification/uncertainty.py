@@ -10,6 +10,8 @@ from lqrframe.identification.findings import Hidden
 from lqrframe.numerics.linalg import Array, spectral_radius
 from lqrframe.verification.plausible import PlausibleLoops
 
+EVEN_ODDS = 0.5  # a gain that stabilizes no more of the plausible plants is not called stable
+
 _CONFIDENCE = 0.95
 _LOW_SHARE = 0.95  # a gain that stabilizes fewer of the plausible plants is in doubt
 _REFUTED = 0.025  # and one that stabilizes no more than this is refused
@@ -26,7 +28,8 @@ class Uncertainty:
         Holds the gain's cost on the true plant with probability `confidence`. Its upper end is
         infinite if the gain may well not stabilize.
     stable_share : float
-        The share of plausible plants that the gain stabilizes.
+        The share of plausible plants that the gain stabilizes. Unless it is over a half, the
+        result is not `stable`.
     confidence : float
 
     Examples
@@ -51,6 +54,11 @@ class DataVerdict:
     refutation: str | None = None  # why the gain is unstable although the fit calls it stable
     doubts: tuple[str, ...] = ()  # warnings, for a gain that is otherwise sound
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether the gain stabilizes nearly all plausible plants."""
+        return self.uncertainty is None or self.uncertainty.stable_share >= _LOW_SHARE
+
 
 def judge_on_data(context: DesignContext, K: Array) -> DataVerdict:
     """Ask the data's best model about the loop of `K`, and how well the samples pin that down."""
@@ -68,14 +76,20 @@ def judge_on_data(context: DesignContext, K: Array) -> DataVerdict:
     uncertainty = Uncertainty((float(costs[tail]), float(costs[-1 - tail])), share, _CONFIDENCE)
     hidden, allowed = estimate.hidden, problem.cost.discount**-0.5
 
+    def doubted(doubt: str) -> DataVerdict:
+        if strictly and share <= EVEN_ODDS:
+            warn(doubt)  # at once, as nothing else says why the result is not called stable
+            return DataVerdict(uncertainty)
+        return DataVerdict(uncertainty, doubts=(doubt,))
+
     if estimate.unsettled:
-        return DataVerdict(uncertainty, doubts=(estimate.unsettled,))
+        return doubted(estimate.unsettled)
     if hidden and claimed >= allowed:
         if share >= _LOW_SHARE:
             warn(
                 f"The problem's own model calls this gain unstable, but the log shows "
                 f"{hidden.finding}, and a model that allows for that calls it stable. Trust the "
-                f"latter, which {_remedy(context)} gives."
+                f"latter, which {remedy(context)} gives."
             )
         return DataVerdict(uncertainty)
     if share >= _LOW_SHARE:
@@ -83,10 +97,10 @@ def judge_on_data(context: DesignContext, K: Array) -> DataVerdict:
     if hidden and share <= _REFUTED and (radius := loops.sure_pole(1 if strictly else allowed)):
         refutation = (
             f"The log shows {hidden.finding}. A model that allows for that has a closed-loop pole "
-            f"of modulus {radius:.6g}. Design on that model, with {_remedy(context)}."
+            f"of modulus {radius:.6g}. Design on that model, with {remedy(context)}."
         )
         return DataVerdict(uncertainty, refutation)
-    return DataVerdict(uncertainty, doubts=(_doubt(share, hidden, context),))
+    return doubted(_doubt(share, hidden, context))
 
 
 def _doubt(share: float, hidden: Hidden | None, context: DesignContext) -> str:
@@ -96,11 +110,12 @@ def _doubt(share: float, hidden: Hidden | None, context: DesignContext) -> str:
     return (
         f"{start} The log shows {hidden.finding}, but cannot settle what that does to this loop. "
         "Excite the plant with an input that jumps at random every few steps, as steps and ramps "
-        f"alone show little, and record for longer. Design with {_remedy(context)}."
+        f"alone show little, and record for longer. Design with {remedy(context)}."
     )
 
 
-def _remedy(context: DesignContext) -> str:
+def remedy(context: DesignContext) -> str:
+    """The call that puts the log's best model into the problem."""
     arx = context.sample().fit.lagged
     if arx and context.problem.plant.augmentation.lags:
         return f"the longer history of problem.with_history({arx.augmentation.lags})"

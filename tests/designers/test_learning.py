@@ -187,7 +187,7 @@ def test_the_interval_covers_the_truth_as_often_as_it_claims(source):
 def test_a_doubtful_gain_warns_and_the_bootstrap_is_seeded():
     data = logged(*record(STATED, 12, seed=1, noise=1.5))
     with pytest.warns(lq.LQRWarning, match="stabilizes only"):
-        one, other = lq.solve(data), lq.solve(data)
+        one, other = lq.solve(data, "PrimalDualQ"), lq.solve(data, "PrimalDualQ")
     assert one.uncertainty == other.uncertainty
     assert one.uncertainty.cost_interval[1] == np.inf
     assert "plausible plants" in str(one)

@@ -76,7 +76,9 @@ def test_noise_at_frequencies_that_the_log_leaves_out_refutes_nothing(seed):
     x, u = run(lq.Plant(0.97, 0.2), rows=1500, hold=12, seed=seed)
     x += 0.1 * x.std() * np.random.default_rng(seed).normal(size=x.shape)
     with collected_warnings():
-        assert lq.evaluate(lq.DesignProblem(lq.Trajectories(x, u), COST), 4.5).stable
+        result = lq.evaluate(lq.DesignProblem(lq.Trajectories(x, u), COST), 4.5)
+    assert result.status == "estimated"
+    assert result.stable == (result.uncertainty.stable_share > 0.5)
 
 
 def test_a_few_steps_settle_nothing_and_the_warning_names_the_experiment():

@@ -6,7 +6,9 @@ import lqrframe as lq
 from lqrframe.testing import check_designer, designer_checks
 
 
-@pytest.mark.parametrize("check", [c for name in BUILT_IN for c in designer_checks(name)], ids=str)
+@pytest.mark.parametrize(
+    "check", [c for name in [*BUILT_IN, "CautiousLQR"] for c in designer_checks(name)], ids=str
+)
 def test_built_in_designers_conform(check):
     check()
 

@@ -13,6 +13,7 @@ _WORK = 1e9  # rows × width² of a fit that only gives an opinion: about a tent
 _ROWS_PER_UNKNOWN = 20  # but it never has fewer rows than this, if the log has them
 _NEARLY_DEPENDENT = 0.01  # of a signal's noise, which is as near as an independent one comes
 _SINGLE_ROUNDING = 1e-6  # of a regressor: a few roundings to single precision
+_FED_BACK = 3  # times better that an input is predicted once the states are known
 _IDLE = 4  # standard errors
 
 
@@ -39,7 +40,8 @@ class ARXFit:
 
         A rate that was differenced from a position makes the past position redundant. With that
         left out, the model keeps the relation exactly. If the log was then saved with a few
-        digits, what the past position adds is rounding, and a fit would amplify it.
+        digits, what the past position adds is rounding, and a fit would amplify it. The same goes
+        for the older values of an input that is a ramp or a few sine waves.
         """
         samples, whole = self.samples, self.whole
         novelty, noise = whole.novelty, np.linalg.norm(whole.noise_root, axis=0)
@@ -47,9 +49,10 @@ class ARXFit:
         past = samples.columns(samples.x, 1, self.lags)
         faint[past] = novelty[past] < _NEARLY_DEPENDENT * np.tile(whole.unexplained, self.lags)
         idle = (np.abs(whole.targets[: whole.width]) <= _IDLE * noise).all(axis=1)
-        return np.flatnonzero(
-            (novelty > DEPENDENT) & ~(faint & (idle | (novelty < _SINGLE_ROUNDING)))
-        )
+        redundant = faint & (idle | (novelty < _SINGLE_ROUNDING))
+        past_inputs = samples.columns(samples.u, 1, self.lags)
+        redundant[past_inputs] = novelty[past_inputs] < _SINGLE_ROUNDING
+        return np.flatnonzero((novelty > DEPENDENT) & ~redundant)
 
     @lazy
     def regression(self) -> Regression:
@@ -65,6 +68,11 @@ class ARXFit:
     def transition(self) -> Array:
         """The coefficients on `[x(k), x(k-1), …, u(k-1), …, u(k)]`."""
         return self.coefficients[:, self.samples.history(self.lags)]
+
+    @property
+    def spread_root(self) -> Array:
+        """A root of `(ΦᵀΦ)⁻¹`, on every regressor. Those that are not in use have zeros."""
+        return self._spread(np.linalg.inv(self.regression.root).T)
 
     def influences(self) -> Array:
         """How each group of samples pulls on `transition`."""
@@ -103,6 +111,25 @@ class ARXFit:
         root = np.asarray(np.linalg.qr(self.whole.leftover(others, inputs), mode="r"))
         lacking = np.abs(root.diagonal()) <= least_exploration(self.whole)
         return int(lacking.argmax()) if lacking.any() else None
+
+    def fed_back_input(self, lags: int) -> int | None:
+        """An input that is determined with the help of the states, as by a PI controller, if any.
+
+        The fit then cannot tell the plant from the controller. An input that only follows its own
+        past, as a ramp does, still shows the plant at the frequencies that it has.
+        """
+        samples = self.samples
+        states = samples.columns(samples.x, 0, lags)
+        for i, column in enumerate(samples.columns(samples.u, 0, 0)[:, None]):
+            others = np.setdiff1d(np.arange(samples.width(lags)), column)
+            left, without_states = (
+                np.linalg.norm(self.whole.leftover(given, column))
+                for given in (others, np.setdiff1d(others, states))
+            )
+            is_fed_back = without_states > max(_FED_BACK * left, _SINGLE_ROUNDING)
+            if is_fed_back and left <= least_exploration(self.whole):
+                return i
+        return None
 
 
 def least_exploration(fit: Regression) -> float:

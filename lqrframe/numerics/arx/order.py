@@ -18,6 +18,7 @@ _MOST_WIDTH = 800  # to cover a dead time, or to give a wide log its first two l
 _SAMPLES_PER_UNKNOWN = 3  # the corrected AIC holds down to here
 _CHANCE = 1e-3  # that a log of the full state seems to need lags
 _ECHO = 5.5  # standard errors; among thousands of lags, chance reaches about 4
+_EARLY = 2  # times as significant as an echo: such an early effect rules out a dead time
 _LATEST_ECHO = 2000  # steps
 _ECHO_CELLS = 2e6  # rows × states × inputs that are searched for one
 
@@ -36,11 +37,11 @@ class Order:
     Attributes
     ----------
     lags : int
-        Of the best model that the log excites.
+        Of the best model in which the log tells the plant from a controller.
     wanted : int
-        Of the best model. It is larger only if that is clearly better, but not excited.
+        Of the best model. It is larger only if that is clearly better, but feedback hides it.
     determined : int or None
-        The input that past signals then determine.
+        An input that past signals determine in the best model, so that its effect is in doubt.
     echo : Echo or None
         A dead time that the log is too short or too wide to model.
     drift : ndarray
@@ -61,22 +62,23 @@ def choose_order(samples: Samples, least: int = 0) -> Order:
     usual = max(2, min(_USUAL_LAGS, _USUAL_WIDTH // samples.size - 1))
     # All models are compared on the same rows, which in short runs the longest must not use up.
     top = max(least, _longest(samples, usual, samples.count(least) / 3))
+    early = top // 2  # the last few lags can stand in for later ones, if an input moves slowly
     while True:
         widest = ARXFit.of(samples, top, capped=True)
-        if not (echo := _echo(widest)):
+        if not (echo := _echo(widest, early)):
             break
         # The response goes on after it begins, so leave room for that.
         longer = _longest(samples, echo.steps + max(usual // 2, echo.steps // 8), 0)
         if longer < echo.steps:
             break
-        top = longer
+        top, early = longer, (echo.steps + longer) // 2
 
     models = _NestedModels(widest)
     lags = wanted = models.best(least, top)
-    determined = widest.determined_input(wanted) if wanted > least else None
-    if determined is not None:
+    determined = widest.determined_input(wanted) if wanted else None
+    if determined is not None and wanted > least and widest.fed_back_input(wanted) is not None:
         unexcited = bisect_left(
-            range(wanted), True, least + 1, key=lambda p: widest.determined_input(p) is not None
+            range(wanted), True, least + 1, key=lambda p: widest.fed_back_input(p) is not None
         )
         lags = models.best(least, unexcited - 1)
         if not models.is_better(wanted, lags):
@@ -121,7 +123,7 @@ class _NestedModels:
         return bool(first == end or ratio > needed * self.widest.unevenness[first:end].mean())
 
 
-def _echo(fit: ARXFit) -> Echo | None:
+def _echo(fit: ARXFit, early: int) -> Echo | None:
     """The input and the lag, past those of the fit, that its residual is most clearly tied to."""
     samples, noisy = fit.samples, fit.whole.unexplained > EXACT
     length = int(np.clip(_ECHO_CELLS // (samples.n * samples.m), 4096, 50_000))
@@ -144,8 +146,24 @@ def _echo(fit: ARXFit) -> Echo | None:
         variance = squares + 1e-3 * squares.max(axis=1, keepdims=True)
         score[:] = (sums**2 / nonzero(variance)).max(axis=0)
     scores[:, : fit.lags + 1] = 0
+    # A dead time leaves an input with no early effect. Beside a clear one, a faint echo is a mild
+    # nonlinearity: in a shift-register sequence, the product of two shifts is another shift.
+    for i in np.flatnonzero(scores.max(axis=1) > _ECHO**2).tolist():
+        scores[i] *= _early_effect(fit, i, early) < _EARLY**2 * scores[i].max()
     echo = Echo(*divmod(int(scores.argmax()), latest + 1))
     return echo if scores[echo] > _ECHO**2 else None
+
+
+def _early_effect(fit: ARXFit, index: int, lags: int) -> float:
+    """The squared significance of an input's first few lags, for the state that feels them most."""
+    samples, whole = fit.samples, fit.whole
+    early = samples.columns(samples.u[[index]], 0, lags)
+    is_early = np.isin(fit.regressors, early)
+    last = whole.on(np.append(fit.regressors[~is_early], fit.regressors[is_early]))
+    explained = last.targets[np.count_nonzero(~is_early) : last.width]
+    noise = nonzero(np.linalg.norm(last.noise_root, axis=0))
+    scores = ((explained / noise) ** 2).sum(axis=0)[whole.unexplained > EXACT]
+    return float(scores.max() - len(explained))
 
 
 def _drift(widest: ARXFit, lags: int) -> Array:

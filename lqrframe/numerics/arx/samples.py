@@ -26,6 +26,8 @@ class Samples:
         Whether each row leads to the next: not at the end of a run, nor across an outlier.
     centre : ndarray or None
         What was taken from raw values. Without it, the constant regressor is 0 and not 1.
+    assumed : ndarray of bool or None
+        The rows that were not logged. They serve as the past of others, and are no samples.
     """
 
     signals: Array
@@ -33,6 +35,7 @@ class Samples:
     n: int
     m: int
     centre: Array | None = None
+    assumed: Array | None = None
 
     @classmethod
     def of(cls, x: Sequence[Array], u: Sequence[Array], d: Sequence[Array] | None) -> "Samples":
@@ -73,7 +76,7 @@ class Samples:
         """The most lags that each row's sample can have; -1 if it has none."""
         rows = np.arange(len(self.steps), dtype=np.int32)
         depth: Array = rows - np.maximum.accumulate(np.where(self.steps, -1, rows)) - 1
-        return depth
+        return depth if self.assumed is None else np.where(self.assumed, -1, depth)
 
     def count(self, lags: int) -> int:
         """How many samples have this many lags."""
@@ -122,6 +125,23 @@ class Samples:
         steps = self.steps & ~cells.any(axis=1)
         steps[:-1] &= ~cells[1:, -self.n :].any(axis=1)
         return replace(self, steps=steps)
+
+    def after_rests(self, starts: Array, rests: Array, length: int) -> "Samples":
+        """The log in which each of these rows is preceded by so many rows of a raw `[u; x]`."""
+        still = self.signals[starts]
+        centre = np.zeros(self.size) if self.centre is None else self.centre
+        still[:, self.u[0] :] = rests - centre[self.u[0] :]
+        places = starts.repeat(length)
+        return replace(
+            self,
+            signals=np.insert(self.signals, places, still.repeat(length, axis=0), axis=0),
+            steps=np.insert(self.steps, places, values=True),
+            assumed=np.insert(np.zeros_like(self.steps), places, values=True),
+        )
+
+    def logged_rows(self, rows: Array) -> Array:
+        """The numbers that these rows have in the log, which lacks the assumed ones."""
+        return rows if self.assumed is None else rows - self.assumed.cumsum()[rows]
 
     def with_constant(self) -> "Samples":
         """The log with a constant regressor, whether or not it holds raw values."""
