@@ -1,34 +1,41 @@
 """A design at work."""
 
+import copyreg
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.deployment.c_source import c_source
+from lqrframe.deployment.advice import remedy, warn_of_limits
+from lqrframe.deployment.arguments import as_bounded, as_parts, as_signals, require_tracking
+from lqrframe.deployment.c_code.source import c_header, c_source, require_c_options
 from lqrframe.deployment.loop import verified_loop
-from lqrframe.deployment.realization import Stepper
-from lqrframe.deployment.simulation import Run, SimulatedPlant, require_period, require_tracking
-from lqrframe.deployment.wiring import integrated, sensors, wire
-from lqrframe.errors import InvalidProblemError
-from lqrframe.errors.wording import listing, quoted, shape_of
+from lqrframe.deployment.parts import Parts
+from lqrframe.deployment.simulation import Run, SimulatedPlant
+from lqrframe.deployment.stepper import SignalError, Stepper
+from lqrframe.deployment.warm_start import WarmStart
+from lqrframe.deployment.wiring import wire
+from lqrframe.errors import DesignFailedError, InvalidProblemError
+from lqrframe.errors.wording import listing
 from lqrframe.estimation.estimator import Estimator
-from lqrframe.model.arguments import as_list, as_outputs, as_real, as_vector, read_only
+from lqrframe.model.arguments import as_flag
+from lqrframe.model.augmentation import output_names
 from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.plants.interop import state_space
+from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array
 from lqrframe.verification.margins import Margins, margins_of
 from lqrframe.verification.report import Report, Reported
-from lqrframe.verification.result import DesignResult, as_result
+from lqrframe.verification.result import DesignResult
 
 
 class Controller(Reported):
     """Runs a discrete design: `u = ū - K(x - x̄)`, clipped to its limits.
 
     It keeps its own integrators, past inputs, past measurements and estimate. It is verified when
-    built: the linear loop of plant and controller is stable, but for poles that the result itself
-    left on the unit circle. For a log, that plant is the ARX model.
+    built: the linear loop of plant and controller is stable, but for poles that the result or the
+    estimator left on the unit circle. For a log, that plant is the ARX model.
 
     Parameters
     ----------
@@ -36,17 +43,15 @@ class Controller(Reported):
     estimator : Estimator, optional
         From `kalman`. The newest measurement corrects its estimate before that is used.
     track : list of str or array_like, optional
-        What a reference sets: names of the plant's own states, or a matrix on them. By default,
-        what is integrated.
+        What a reference sets: names of the plant's own states or of its sensors, or a matrix on
+        those states. By default, what is integrated.
     limits : tuple, optional
         ``(low, high)``, each a number or one per input. Integrators do not wind up against them.
-
-    Attributes
-    ----------
-    result, estimator
-        As given.
-    track : ndarray
-    limits : tuple of ndarray
+    operating_point : tuple, optional
+        The ``(x, u)`` at which the plant was linearized, as from `Simulator.equilibrium`.
+        Measurements, references, limits and inputs are then in raw units, and not deviations.
+    skip_missing : bool, default False
+        With an estimator: a measurement that is NaN is left out of that step's correction.
 
     Raises
     ------
@@ -64,54 +69,69 @@ class Controller(Reported):
     (array([2.]), array([3.]))
     """
 
-    _memory: Array
-
     def __init__(
         self,
         result: DesignResult,
         estimator: Estimator | None = None,
         track: ArrayLike | Sequence[str] | None = None,
         limits: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+        operating_point: tuple[ArrayLike, ArrayLike] | None = None,
+        skip_missing: bool = False,
     ) -> None:
-        model = as_result(result).model
-        if model.domain == "continuous":
-            raise InvalidProblemError(
-                "result is continuous, and a controller runs in steps. Design on "
-                "problem.sampled(dt) instead."
-            )
-        if estimator is not None:
-            _require_fitting(estimator, model)
-        n = model.augmentation.n_own
-        H = integrated(result) if track is None else as_outputs(track, "track", model.states[:n], n)
-        self._result, self._estimator, self._track = result, estimator, read_only(H)
-        self._realization = realization = wire(
-            result, estimator, H, *_as_limits(limits, model.n_inputs)
-        )
-        self._sensors, self._stepper = sensors(result, estimator), Stepper(realization)
-        self._loop = verified_loop(result, realization, self._sensors, _remedy(result, estimator))
-        self.reset()
+        self._build(as_parts(result, estimator, track, limits, operating_point, skip_missing))
+        warn_of_limits(self._realization)
+
+    def _build(self, parts: Parts) -> None:
+        self._parts, self._realization = parts, wire(parts)
+        self._loop = verified_loop(parts, self._realization, remedy(parts))
+        self._stepper = Stepper(self._realization)
+        # A labelled measurement may also go by the states that its sensors read.
+        self._measured_states = output_names(parts.sensors.C, self._realization.states.names)
 
     @property
     def result(self) -> DesignResult:
         """The design that it runs."""
-        return self._result
+        return self._parts.result
 
     @property
     def estimator(self) -> Estimator | None:
         """Its Kalman filter, if it has one."""
-        return self._estimator
+        return self._parts.estimator
 
     @property
     def track(self) -> Array:
         """What a reference sets, as a matrix on the plant's own states."""
-        return self._track
+        return self._parts.track
 
     @property
     def limits(self) -> tuple[Array, Array]:
         """The lowest and the highest value of each input."""
-        return self._realization.low, self._realization.high
+        return self._parts.low, self._parts.high
 
-    def step(self, measurement: ArrayLike, reference: ArrayLike | None = None) -> Array:
+    @property
+    def operating_point(self) -> tuple[Array, Array]:
+        """The `(x, u)` that it holds without a reference.
+
+        Unless it was given, it is the origin, or after ``offset=True`` the steady state nearest
+        the log's mean.
+        """
+        return self._realization.states.rest, self._realization.inputs.rest
+
+    @property
+    def estimate(self) -> Array:
+        """The plant's own states, as the last step took them to be.
+
+        Without an estimator they are the measurement, or under output feedback the smallest
+        states that explain it.
+        """
+        return self._stepper.estimate
+
+    def step(
+        self,
+        measurement: ArrayLike,
+        reference: ArrayLike | None = None,
+        applied: ArrayLike | None = None,
+    ) -> Array:
         """Return the input to apply now. Bad input raises, and leaves the memory as it was.
 
         Parameters
@@ -120,28 +140,57 @@ class Controller(Reported):
             `y` with an estimator or under output feedback. Otherwise the plant's own states, of
             which those that are never read may be NaN.
         reference : array_like, optional
-            A value for each row of `track`. With none it holds the origin, or after
-            ``offset=True`` the steady state nearest the log's mean.
+            A value for each row of `track`. With none it holds the `operating_point`.
+        applied : array_like, optional
+            What really acted in place of the last input, as after a rate limiter or an operator.
+            It counts as clipping does: the estimator sees it, and integrators do not wind up.
         """
-        realization = self._realization
-        y, wanted = (
-            _as_signals(measurement, "measurement", realization.measurement.names),
-            realization.reference.rest,
-        )
+        r = self._realization
+        y = as_signals(measurement, "measurement", r.measurement.names, self._measured_states)
+        wanted = r.reference.rest
         if reference is not None:
-            require_tracking(realization)
-            wanted = _as_signals(reference, "reference", realization.reference.names)
-        if (taken := self._stepper(self._memory, y, wanted)) is None:
-            name, values = "measurement", y
-            if np.abs(y[realization.read]).max(initial=0) < 1e150 and reference is not None:
-                name, values = "reference", wanted
-            raise InvalidProblemError(f"{name} must be finite and below 1e150, but is {values}.")
-        u, self._memory = taken
-        return u
+            require_tracking(len(wanted))
+            wanted = as_signals(reference, "reference", r.reference.names)
+        acted = None if applied is None else as_bounded(applied, "applied", r.inputs.names)
+        try:
+            return self._stepper.step(y, wanted, acted)
+        except SignalError as error:
+            raise self._refusal(str(error), y, wanted) from None
 
-    def reset(self) -> None:
-        """Return its memory to rest, as when it was built."""
-        self._memory = np.zeros(len(self._realization.memory))
+    def reset(self, measurement: ArrayLike | None = None, input: ArrayLike | None = None) -> None:
+        """Return its memory to rest, or start it warm, to take over a plant without a bump.
+
+        Parameters
+        ----------
+        measurement : array_like, optional
+            Of a plant at rest. The estimate starts at the filter's fixed point for it.
+        input : array_like, optional
+            The input under which the plant rests. With integrators, the first step returns it if
+            the reference is met. By default it is the one that holds the model there.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> heater = lq.DesignProblem(lq.Plant(0.9, 0.1), lq.Cost(1, 1)).with_integrators(1)
+        >>> controller = lq.Controller(lq.solve(heater))
+        >>> controller.reset(measurement=40, input=60)
+        >>> controller.step(40, reference=40).round(9)
+        array([60.])
+        """
+        r = self._realization
+        if measurement is None:
+            if input is not None:
+                raise InvalidProblemError("input is given without measurement. Pass both.")
+            self._stepper.reset()
+            return
+        names, aliases = r.measurement.names, self._measured_states
+        y = as_bounded(measurement, "measurement", names, aliases, r.used)
+        if input is None:
+            deviation = np.where(r.used, y - r.measurement.rest, 0.0)
+            u = np.clip(r.inputs.rest + self._warm_start.holding @ deviation, r.low, r.high)
+        else:
+            u = as_bounded(input, "input", r.inputs.names)
+        self._stepper.take_over(self._warm_start.memory, y, u)
 
     def simulate(
         self,
@@ -149,8 +198,11 @@ class Controller(Reported):
         steps: int,
         reference: ArrayLike | None = None,
         plant: Plant | Simulator | None = None,
+        warm: bool = False,
     ) -> Run:
         """Run it from `x0` with a fresh memory, and leave its own memory as it is.
+
+        It warns if the limits cannot hold the reference.
 
         Parameters
         ----------
@@ -161,7 +213,11 @@ class Controller(Reported):
             One for all steps, or a row for each.
         plant : Plant or Simulator, optional
             Another plant than the design's. It gets the design's delay, unless it has its own.
-            With an estimator, or if it has other states, its `C` gives the measurement.
+            With an estimator, or if it has other states, its `C` and `D` give the measurement.
+            A `Plant` is of deviations from the operating point, and a `Simulator` in raw units.
+        warm : bool, default False
+            Begin with `reset` on the first measurement. Inputs that are under way at the start
+            are then those that hold the plant there.
 
         Returns
         -------
@@ -176,10 +232,9 @@ class Controller(Reported):
         >>> lq.Controller(lq.solve(tank)).simulate(0, 99, 2, plant=leaky).states[-1].round(9)
         array([2.])
         """
-        simulated = SimulatedPlant(
-            self._result, plant, self._sensors, bool(plant and self._estimator)
-        )
-        return simulated.run(self._realization, self._track, x0, steps, reference)
+        start = self._warm_start if as_flag(warm, "warm") else None
+        simulated = SimulatedPlant(self._parts, plant)
+        return simulated.run(self._realization, x0, steps, reference, start)
 
     def margins(self) -> Margins:
         """Return the gain, phase and delay margins of each input, with that loop alone opened.
@@ -202,7 +257,7 @@ class Controller(Reported):
     def to_control(self) -> Any:
         """Return a `control.StateSpace` from ``[measurement; reference]`` to the inputs.
 
-        It does not clip. After ``offset=True`` its signals are deviations from rest.
+        It does not clip, and its signals are deviations from the `operating_point`.
 
         Examples
         --------
@@ -211,18 +266,10 @@ class Controller(Reported):
         >>> lq.Controller(result, track="position").to_control().input_labels
         ['position', 'velocity', 'reference for position']
         """
-        realization = self._realization
-        read = (
-            *realization.measurement.names,
-            *(f"reference for {name}" for name in realization.reference.names),
-        )
-        return state_space(
-            *realization.state_space(),
-            realization.dt,
-            realization.memory,
-            read,
-            realization.inputs.names,
-        )
+        r = self._realization
+        read = *r.measurement.names, *(f"reference for {name}" for name in r.reference.names)
+        A, B, C, D, states = r.state_space()
+        return state_space(A, B, C, D, r.dt, states, read, r.inputs.names)
 
     def to_c(self, name: str, real: Literal["double", "float"] = "double") -> str:
         """Return C99 source that computes what `step` does, with no allocation and no library.
@@ -230,8 +277,8 @@ class Controller(Reported):
         Parameters
         ----------
         name : str
-            An identifier. The file has the type ``name_state``, ``name_reset(state)``, and
-            ``name_step(state, measurement, reference, input)``. A null reference is none.
+            An identifier. The file has the type ``name_state``, and the functions ``name_reset``,
+            ``name_start``, ``name_step`` and ``name_applied``. Its comments describe them.
         real : {"double", "float"}
             The type of its numbers. With ``"float"`` the loop is verified again, as rounded.
 
@@ -242,102 +289,71 @@ class Controller(Reported):
         >>> "void cart_reset(cart_state *state)" in source
         True
         """
-        if not isinstance(real, str) or real not in ("double", "float"):
-            raise InvalidProblemError(f"real must be 'double' or 'float', but is {quoted(real)}.")
-        realization = (
-            self._realization.in_single_precision() if real == "float" else self._realization
-        )
+        require_c_options(name, real)
         if real == "float":
-            verified_loop(
-                self._result, realization, self._sensors, "A float is too coarse: use double."
+            rounded = self._realization.in_single_precision()
+            verified_loop(self._parts, rounded, "A float is too coarse: use double.")
+        return c_source(self._realization, self._warm_start, name, real)
+
+    def to_c_header(self, name: str, real: Literal["double", "float"] = "double") -> str:
+        """Return the declarations of `to_c`'s source, for other files in C or C++ to include.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> 'extern "C"' in lq.Controller(lq.solve(lq.examples.cart_pole())).to_c_header("cart")
+        True
+        """
+        require_c_options(name, real)
+        return c_header(self._realization, name, real)
+
+    @lazy
+    def _warm_start(self) -> WarmStart:
+        return WarmStart.of(self._parts, self._realization)
+
+    def _refusal(self, name: str, y: Array, reference: Array) -> Exception:
+        if name == "memory":
+            return DesignFailedError(
+                "The controller's memory has overflowed, as it can when its inputs do not reach "
+                "the plant. Call reset, and give it limits or tell it what was applied."
             )
-        return c_source(realization, name, real)
+        values = y if name == "measurement" else reference
+        is_lost = values is y and self.estimator and np.isnan(y).any()
+        hint = " For lost samples, build the controller with skip_missing=True."
+        return InvalidProblemError(
+            f"{name} must be finite and below 1e150, but is {values}."
+            + hint * bool(is_lost and not self._parts.skip_missing)
+        )
 
     @property
     def _report(self) -> Report:
-        realization = self._realization
+        r = self._realization
         rows = [
-            (
-                "measures",
-                listing(realization.measurement.names[i] for i in realization.read) or "nothing",
-            ),
-            ("tracks", listing(realization.reference.names) or "nothing"),
-            ("remembers", listing(realization.memory, most=6) or "nothing"),
+            ("measures", listing(np.array(r.measurement.names)[r.read]) or "nothing"),
+            ("tracks", listing(r.reference.names) or "nothing"),
+            ("remembers", listing(r.memory, most=6) or "nothing"),
+            *[("lost samples", "are skipped")] * r.skips_missing,
         ]
-        limits = [["input", "low", "high"]]
-        for name, low, high in zip(
-            realization.inputs.names, realization.low, realization.high, strict=True
-        ):
-            limits.append([name, f"{low:.6g}", f"{high:.6g}"])
-        title = "Controller" + (f" with a period of {realization.dt:.6g}" if realization.dt else "")
+        columns = {"low": r.low, "high": r.high}
+        if self._parts.rest.any():
+            columns["at rest"] = r.inputs.rest
+        limits = [["input", *columns]]
+        for j, name in enumerate(r.inputs.names):
+            limits.append([name, *(f"{values[j]:.6g}" for values in columns.values())])
+        title = "Controller" + (f" with a period of {r.dt:.6g}" if r.dt else "")
         return Report(title, [[(), *rows], limits])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # As for a problem, a pickle holds public arguments only. The memory goes by name.
-        arguments = self._result, self._estimator, self._track, self.limits
-        return (
-            type(self),
-            arguments,
-            dict(zip(self._realization.memory, self._memory.tolist(), strict=True)),
-        )
+        # A pickle holds public arguments only. It goes around `__init__`, which has warned already.
+        arguments = self.result, self.estimator, self.track, self.limits, self.operating_point
+        state = (*arguments, self._parts.skip_missing), self._stepper.snapshot()
+        return vars(copyreg)["__newobj__"], (type(self),), state
 
-    def __setstate__(self, memory: dict[str, float]) -> None:
-        self._memory = np.array([memory.get(name, 0.0) for name in self._realization.memory])
-
-
-def _as_signals(value: Any, name: str, names: tuple[str, ...]) -> Array:
-    """A vector of the right size. Whether it is finite shows in the step."""
-    is_ready = type(value) is np.ndarray and value.dtype == float
-    signals: Array = value if is_ready else as_real(value, name)
-    if signals.shape == (len(names),):
-        return signals
-    if signals.size != len(names) or signals.size != max(signals.shape, default=1):
-        raise InvalidProblemError(
-            f"{name} must have {len(names)} number{'s' * (len(names) > 1)}, for {listing(names)}, "
-            f"but is {shape_of(signals) or 'one number'}."
-        )
-    return signals.ravel()
-
-
-def _as_limits(limits: Any, m: int) -> tuple[Array, Array]:
-    pair = (None, None) if limits is None else as_list(limits)
-    if len(pair) != 2:
-        raise InvalidProblemError(f"limits must be a pair (low, high), but is {quoted(limits)}.")
-    low, high = (
-        as_vector(none if given is None else given, f"limits[{i}]", m, finite=False)
-        for i, (given, none) in enumerate(zip(pair, (-np.inf, np.inf), strict=True))
-    )
-    if not (low < high).all():
-        raise InvalidProblemError(f"limits must have low below high, but is {quoted(limits)}.")
-    return low, high
-
-
-def _require_fitting(estimator: Any, model: Plant) -> None:
-    if not isinstance(estimator, Estimator):
-        raise InvalidProblemError(
-            f"estimator must be what kalman returns, but is a {type(estimator).__name__}."
-        )
-    if estimator.M is None:
-        raise InvalidProblemError("estimator is continuous. Give kalman the plant.sampled(dt).")
-    if estimator.plant.D is not None:
-        raise InvalidProblemError("estimator is for sensors with a feedthrough D. Leave D out.")
-    if model.augmentation.lags:
-        raise InvalidProblemError(
-            "A design with history reads past measurements, and needs no estimator. Leave it out."
-        )
-    if estimator.plant.B.shape != (shape := (model.augmentation.n_own, model.n_inputs)):
-        raise InvalidProblemError(
-            f"estimator is for {estimator.plant.n_states} states and {estimator.plant.n_inputs} "
-            f"inputs, but the design's plant has {shape[0]} and {shape[1]} of its own."
-        )
-    require_period(estimator.plant.dt, model.dt, "estimator")
-
-
-def _remedy(result: DesignResult, estimator: Estimator | None) -> str:
-    if result.fit and result.fit.lagged:
-        return "Design on that model, with problem.with_history()."
-    if estimator and result.stable:
-        return "Give kalman the plant that the gain was designed for."
-    if result.problem.cost.discount < 1:
-        return "Move the discount closer to 1, or give the growing states more weight."
-    return "Use a gain that stabilizes the plant, such as that of solve."
+    def __setstate__(
+        self, state: tuple[tuple[Any, ...], dict[str, Any]] | dict[str, float]
+    ) -> None:
+        if isinstance(state, dict):  # version 2 called the constructor, and stored only the memory
+            self._stepper.restore({"memory": state})
+        else:
+            self._build(as_parts(*state[0]))
+            self._stepper.restore(state[1])

@@ -1,8 +1,11 @@
 """The linear loop of a controller and its plant, and whether it is stable."""
 
+import math
+
 import numpy as np
 from scipy.linalg import matrix_balance
 
+from lqrframe.deployment.parts import Parts
 from lqrframe.deployment.realization import Realization
 from lqrframe.errors import DesignFailedError
 from lqrframe.model.plants.matrices import Model
@@ -27,11 +30,11 @@ def input_effect(B: Array, model: Model) -> Array:
     return effect
 
 
-def verified_loop(result: DesignResult, realization: Realization, C: Array, remedy: str) -> Loop:
-    """Close the loop around the best model there is, whose sensors are `C`. Raise if unstable."""
-    A, B = _plant(result)
-    C, outputs = np.pad(C, [(0, 0), (0, len(A) - C.shape[1])]), slice(len(C))
-    Ac, Bc, Cc, Dc = realization.state_space()
+def verified_loop(parts: Parts, realization: Realization, remedy: str) -> Loop:
+    """Close the loop around the best model there is. Raise if it is unstable."""
+    result = parts.result
+    A, B, C = _with_sensors(*_plant(result), parts)
+    (Ac, Bc, Cc, Dc, _), outputs = realization.state_space(), slice(len(C))
     u = np.hstack([Dc[:, outputs] @ C, Cc])
     injection = np.pad(B, [(0, len(Ac)), (0, 0)])
     closed = np.block([[A, np.zeros((len(A), len(Ac)))], [Bc[:, outputs] @ C, Ac]]) + injection @ u
@@ -42,6 +45,8 @@ def verified_loop(result: DesignResult, realization: Realization, C: Array, reme
     spectrum = Spectrum(balanced)
     poles = spectrum.mended(DISCRETE, 1.0)
     lasting, excuses = np.zeros(len(poles), bool), _excuses(result)
+    if parts.estimator is not None:
+        excuses += [mode.eigenvalue for mode in parts.estimator.marginal_modes]
     for i in np.flatnonzero(np.abs(poles) > 1 - POLE_MARGIN):
         near = [z for z in excuses if abs(z - poles[i]) <= 2 * POLE_MARGIN]
         if near:
@@ -58,6 +63,21 @@ def verified_loop(result: DesignResult, realization: Realization, C: Array, reme
         return Loop(balanced, injection / scale[:, None], u * scale)
     core = spectrum.split(lasting)[1]
     return Loop(core.block, core.L @ (injection / scale[:, None]), u * scale @ core.V)
+
+
+def _with_sensors(A: Array, B: Array, parts: Parts) -> tuple[Array, Array, Array]:
+    """The plant with its `C`. For a feedthrough, the input that is held becomes a state."""
+    C, D, (n, m) = parts.sensors.C, parts.sensors.D, B.shape
+    C = np.pad(C, [(0, 0), (0, n - C.shape[1])])
+    if not D.any():
+        return A, B, C
+    # The plant's last states are the inputs that are under way.
+    augmentation = parts.result.model.augmentation
+    past = m * sum(math.ceil(size) for kind, size in augmentation.stages if kind == "delay")
+    kept = np.setdiff1d(np.arange(augmentation.n_states + m), augmentation.integrators)
+    held = np.pad(augmentation.held[:, kept[-past - m :]], [(0, 0), (n - past, 0)])
+    step = np.vstack([np.hstack([A, B]), held])
+    return np.pad(step[:, :n], [(0, 0), (0, m)]), step[:, n:], np.hstack([C, D])
 
 
 def _plant(result: DesignResult) -> tuple[Array, Array]:

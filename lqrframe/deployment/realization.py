@@ -1,15 +1,18 @@
-"""The one linear description of a controller, which stepping, margins and C source all read."""
+"""The one description of a controller, which stepping, margins and C source all read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from lqrframe.numerics.linalg import Array
 
+# An integral step of more than this many spans of an input's limits comes from a faulty reading.
+_PLAUSIBLE = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """Some signals, and their values at rest. The realization works on deviations from those."""
+    """Some signals, and their values at rest. A realization works on deviations from those."""
 
     names: tuple[str, ...]
     rest: Array
@@ -24,104 +27,134 @@ class Realization:
 
     One step is::
 
-        u = clip(output v)
-        blocked = integral_step v, where that drives an input further past its limit, else 0
-        memory = update v + feed u - unwinding blocked
+        estimate = memory[:estimated] + correction (measurement - expected memory)
+        wanted = output v
+        u = clip(wanted), or what was applied in its place
+        memory = update v + feed u + recovery (u - wanted)
+        memory[integrators] += integrand v
 
-    This is anti-windup by conditional integration: `integral_step v` is what this step's
-    integration adds to each input, and `unwinding` takes that back.
+    Anti-windup by conditional integration changes the last line. `effect integrand v` is what the
+    integration would add to each input. An input keeps none of that if it would be driven further
+    from `u`, and `bound² / step` of a step above its `plausible_step`. An integrator that has an
+    `effect` on such an input moves by `unwinding` times what the inputs keep.
+
+    The memory after the first `n_linear` belongs to anti-windup, and is zero until `u != wanted`.
     """
 
     output: Array
     update: Array
     feed: Array
-    integral_step: Array
+    recovery: Array
+    integrators: Array
+    integrand: Array
+    effect: Array
     unwinding: Array
+    expected: Array
+    correction: Array
+    estimated: int
+    n_linear: int
     memory: tuple[str, ...]
+    states: Signals
     measurement: Signals
     reference: Signals
     inputs: Signals
     low: Array
     high: Array
+    skips_missing: bool
     dt: float | None
 
     @property
-    def is_limited(self) -> bool:
-        """Whether some input has a limit."""
-        return bool(np.isfinite([self.low, self.high]).any())
+    def plausible_step(self) -> Array:
+        """The most that one step's integration adds to each input. Infinite without both limits."""
+        with np.errstate(over="ignore"):
+            bound: Array = _PLAUSIBLE * (self.high - self.low)
+        return bound
+
+    @property
+    def used(self) -> Array:
+        """Which measurements have any effect, if only on the estimate."""
+        used: Array = self._reaching(np.ones(len(self.memory), bool))[self._measured]
+        return used | (self.correction.any(axis=0) & bool(self.estimated))
 
     @property
     def read(self) -> Array:
-        """The positions of the measurements that have any effect."""
-        used = np.count_nonzero(np.vstack([self.output, self.update]), axis=0)
-        return np.flatnonzero(used[len(self.memory) :][: len(self.measurement)])
+        """Which measurements have an effect on the inputs."""
+        return self._reaching(self._needed())[self._measured]
 
-    def state_space(self) -> tuple[Array, Array, Array, Array]:
-        """`A`, `B`, `C` and `D` from `[measurement; reference]` to the inputs, with no clipping."""
-        A, B = np.hsplit(self.update + self.feed @ self.output, [len(self.memory)])
-        C, D = np.hsplit(self.output, [len(self.memory)])
-        return A, B, C, D
+    @property
+    def optional(self) -> Array:
+        """Which measurements may be NaN. What is `expected` then stands in."""
+        optional: Array = ~self.read | self.skips_missing
+        return optional
+
+    def state_space(self) -> tuple[Array, Array, Array, Array, tuple[str, ...]]:
+        """The linear controller from `[measurement; reference]` to the inputs, and its states."""
+        linear = self._with_memory(np.arange(len(self.memory)) < self.n_linear)
+        linear = linear._with_memory(linear._needed())  # noqa: SLF001
+        A, B = np.hsplit(linear.whole_update + linear.feed @ linear.output, [len(linear.memory)])
+        C, D = np.hsplit(linear.output, [len(linear.memory)])
+        return A, B, C, D, linear.memory
+
+    @property
+    def whole_update(self) -> Array:
+        """`update` with the integration in it."""
+        update = self.update.copy()
+        update[self.integrators] += self.integrand
+        return update
 
     def pruned(self) -> "Realization":
-        """Without the memory that never reaches an input, such as a past that is not read."""
-        size = len(self.memory)
-        needed = np.count_nonzero(self.output[:, :size], axis=0) > 0
-        links = self.update[:, :size] != 0
-        while (sources := links[needed].any(axis=0) & ~needed).any():
-            needed |= sources
-        columns = np.append(np.flatnonzero(needed), np.arange(size, self.output.shape[1]))
-        return replace(
-            self,
-            output=self.output[:, columns],
-            update=self.update[needed][:, columns],
-            feed=self.feed[needed],
-            integral_step=self.integral_step[:, columns],
-            unwinding=self.unwinding[needed],
-            memory=tuple(name for name, kept in zip(self.memory, needed, strict=True) if kept),
-        )
+        """Without the memory that reaches neither an input nor the estimate, as an unread past."""
+        return self._with_memory(self._needed(self.estimated))
 
     def in_single_precision(self) -> "Realization":
         """The realization with its coefficients as a C `float` holds them."""
+        matrices = {each.name: getattr(self, each.name) for each in fields(self)}
         with np.errstate(all="ignore"):
             rounded = {
-                name: getattr(self, name).astype(np.float32).astype(float)
-                for name in ("output", "update", "feed", "integral_step", "unwinding")
+                name: M.astype(np.float32).astype(float)
+                for name, M in matrices.items()
+                if getattr(M, "ndim", 0) == 2
             }
         return replace(self, **rounded)
 
+    @property
+    def _measured(self) -> slice:
+        return slice(len(self.memory), len(self.memory) + len(self.measurement))
 
-class Stepper:
-    """Takes a realization's steps. All is laid out once, since a step's time goes into calls."""
+    def _reaching(self, memory: Array) -> Array:
+        """The entries of `v` that an input or this part of the memory reads."""
+        return np.asarray(np.vstack([self.output, self.whole_update[memory]]).any(axis=0))
 
-    def __init__(self, realization: Realization) -> None:
-        size, m = len(realization.memory), len(realization.inputs)
-        self._realization, self._read, self._is_limited = (
-            realization,
-            realization.read,
-            realization.is_limited,
+    def _needed(self, first: int = 0) -> Array:
+        """The memory that reaches an input, or one of the first few entries, sooner or later."""
+        size = len(self.memory)
+        wanted = self.output[:, :size].any(axis=0) | (np.arange(size) < first)
+        return with_sources(wanted, self.whole_update[:, :size])
+
+    def _with_memory(self, kept: Array) -> "Realization":
+        columns = np.append(np.flatnonzero(kept), np.arange(len(kept), self.output.shape[1]))
+        summing = kept[self.integrators]
+        return replace(
+            self,
+            output=self.output[:, columns],
+            update=self.update[kept][:, columns],
+            feed=self.feed[kept],
+            recovery=self.recovery[kept],
+            integrators=(np.cumsum(kept) - 1)[self.integrators[summing]],
+            integrand=self.integrand[summing][:, columns],
+            effect=self.effect[:, summing],
+            unwinding=self.unwinding[summing],
+            expected=self.expected[:, kept],
+            estimated=int(kept[: self.estimated].sum()),
+            n_linear=int(kept[: self.n_linear].sum()),
+            memory=tuple(name for name, stays in zip(self.memory, kept, strict=True) if stays),
         )
-        references = np.arange(size + len(realization.measurement), realization.output.shape[1])
-        columns = np.concatenate([np.arange(size), size + self._read, references])
-        self._map = np.vstack([realization.output, realization.update, realization.integral_step])[
-            :, columns
-        ]
-        self._rest = np.concatenate(
-            [np.zeros(size), realization.measurement.rest[self._read], realization.reference.rest]
-        )
-        self._parts = slice(m), slice(m, m + size), slice(m + size, None)
 
-    def __call__(self, memory: Array, y: Array, reference: Array) -> tuple[Array, Array] | None:
-        """The input and the next memory. None if a signal is not finite."""
-        realization, (output, update, integral_step) = self._realization, self._parts
-        v = np.concatenate((memory, y[self._read], reference)) - self._rest
-        if not float(np.vdot(v, v)) < np.inf:
-            return None
-        mapped = self._map.dot(v)
-        u, memory = mapped[output] + realization.inputs.rest, mapped[update]
-        if not self._is_limited:
-            return u, memory + realization.feed.dot(mapped[output])
-        clipped = np.minimum(np.maximum(u, realization.low), realization.high)
-        blocked = mapped[integral_step] * ((u - clipped) * mapped[integral_step] > 0)
-        return clipped, memory + realization.feed.dot(
-            clipped - realization.inputs.rest
-        ) - realization.unwinding.dot(blocked)
+
+def with_sources(chosen: Array, A: Array) -> Array:
+    """The chosen states of `x⁺ = Ax`, and all that feed them, however indirectly."""
+    chosen, links = chosen.copy(), A != 0
+    newest = chosen
+    while (newest := links[newest].any(axis=0) & ~chosen).any():
+        chosen |= newest
+    return chosen

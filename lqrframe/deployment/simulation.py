@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lqrframe.deployment.arguments import require_period, require_tracking
 from lqrframe.deployment.loop import input_effect
-from lqrframe.deployment.realization import Realization, Stepper
-from lqrframe.deployment.steady import rest_point, settled
+from lqrframe.deployment.parts import Parts
+from lqrframe.deployment.reach import warn_if_out_of_reach
+from lqrframe.deployment.realization import Realization
+from lqrframe.deployment.sensors import Sensors
+from lqrframe.deployment.steady import settled
+from lqrframe.deployment.stepper import SignalError, Stepper
+from lqrframe.deployment.warm_start import WarmStart
 from lqrframe.errors import DesignFailedError, InvalidProblemError
 from lqrframe.errors.wording import shape_of
 from lqrframe.model.arguments import as_array
 from lqrframe.model.augmentation import Augmentation
+from lqrframe.model.labels import by_labels
 from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.rollout import Response, as_point, as_steps
 from lqrframe.numerics.linalg import Array
@@ -43,62 +50,76 @@ class Run(Response):
 
 
 class SimulatedPlant:
-    """A plant as a controller meets it: with sensors, and with a past that starts at rest."""
+    """A plant as a controller meets it: with sensors, and with a past that starts at rest.
 
-    def __init__(self, result: DesignResult, plant: Any, C: Array, own_sensors: bool) -> None:
-        """`C` is what the design measures. With `own_sensors` a plant's own `C` replaces it."""
-        design, given = result.model.augmentation, result.problem.plant
+    Under an operating point, a linear plant and the design's own simulator are of deviations from
+    it. That point is then their `origin`, and signals are in raw units.
+    """
+
+    def __init__(self, parts: Parts, plant: Any) -> None:
+        result, self.parts, self.is_modelled = parts.result, parts, plant is None
+        n_design, given = result.model.augmentation.n_own, result.problem.plant
         if plant is None:
             plant = given if isinstance(given, Simulator) else result.model
         else:
             _require_like(plant, result.model)
-        n, self.names = plant.augmentation.n_own, plant.state_names[: plant.augmentation.n_own]
+        n, self.sensors = plant.augmentation.n_own, parts.sensors
         own = getattr(plant, "C", None)
-        if own is not None and len(own) == len(C) and (own_sensors or n != design.n_own):
-            C = own[:, :n]
-        elif n != design.n_own:
+        fits = own is not None and len(own) == len(self.sensors.C) and not self.is_modelled
+        if fits and (parts.estimator is not None or n != n_design):
+            self.sensors = Sensors.of_plant(plant)
+        elif n != n_design:
             raise InvalidProblemError(
-                f"plant has {n} states of its own, and the design has {design.n_own}. To run on "
-                f"other states, give a Plant whose C has the {len(C)} rows that are measured."
+                f"plant has {n} states of its own, and the design has {n_design}. To run on other "
+                f"states, give a Plant whose C has a row for each of the {len(self.sensors.C)} "
+                "sensors."
             )
-        self.C, self.augmentation, self.advance = C, *_stepping(plant, result)
-        rest = rest_point(result)
-        own_rest = rest[:n] if n == design.n_own else np.zeros(n)
-        self.past = settled(self.augmentation)[n : self.augmentation.n_states] @ [
-            *own_rest,
-            *rest[design.n_own :],
-        ]
+        self.names = plant.state_names[:n]
+        self.augmentation, self.advance = _stepping(plant, result)
+        self.rest = parts.rest if n == n_design else np.append(np.zeros(n), parts.rest[n_design:])
+        is_fitted_raw = result.fit is not None and result.fit.centre is not None
+        self.is_shifted = not is_fitted_raw and (self.is_modelled or isinstance(plant, Plant))
 
     def run(
-        self, realization: Realization, H: Array, x0: ArrayLike, steps: int, reference: Any
+        self, r: Realization, x0: ArrayLike, steps: int, reference: Any, warm: WarmStart | None
     ) -> Run:
-        """Run from `x0` with a fresh memory. The reference is for `Hx`."""
-        n, m = len(self.names), len(realization.inputs)
-        x0, steps = as_point(x0, "x0", n), as_steps(steps, n + m + len(H))
-        wanted = _as_references(reference, realization, steps)
+        """Run from `x0`, with a memory that is fresh or warm."""
+        n, m, H, augmentation = len(self.names), len(r.inputs), self.parts.track, self.augmentation
+        x0, steps = as_point(by_labels(x0, self.names), "x0", n), as_steps(steps, n + m + len(H))
+        wanted, stepper = _as_references(reference, r, steps), Stepper(r)
+        (C, D), whole = (self.sensors.C, self.sensors.D), settled(augmentation)
+        origin = whole @ self.rest * self.is_shifted
+        bias = (r.measurement.rest - np.hstack([C, D]) @ self.rest) * self.is_shifted
+        before = self.rest
+        if warm is not None:
+            # The plant has rested under the input that holds it, which a feedthrough shows.
+            y = C @ x0 + D @ r.inputs.rest + bias - r.measurement.rest
+            held = np.linalg.lstsq(np.eye(m) - warm.holding @ D, warm.holding @ y)[0]
+            held = np.clip(r.inputs.rest + held, r.low, r.high)
+            stepper.take_over(warm.memory, C @ x0 + D @ held + bias, held)
+            before = np.append(x0, held)
         x, u = np.empty((steps + 1, n)), np.empty((steps, m))
-        x[0], past, memory, stepper = (
-            x0,
-            self.past,
-            np.zeros(len(realization.memory)),
-            Stepper(realization),
-        )
+        x[0], past, held = x0, whole[n:-m] @ before, before[n:]
         with np.errstate(all="ignore"):
             for k in range(steps):
-                if (taken := stepper(memory, self.C @ x[k], wanted[k])) is None:
+                try:
+                    u[k] = stepper.step(C @ x[k] + D @ held + bias, wanted[k])
+                except SignalError:
                     raise DesignFailedError(
                         f"The run diverges, and overflows at step {k}. The loop is unstable on "
                         "this plant, or from this state under the limits. Run fewer steps."
-                    )
-                u[k], memory = taken
+                    ) from None
                 joint = np.concatenate([x[k], past, u[k]])
-                x[k + 1], past = self.advance(joint), self.augmentation.update @ joint
-        run = Run(np.arange(steps + 1) * (realization.dt or 1.0), x, u)
-        names = () if reference is None else realization.reference.names
+                x[k + 1] = self.advance(joint - origin) + origin[:n]
+                past, held = augmentation.update @ joint, augmentation.held @ joint
+        run = Run(np.arange(steps + 1) * (r.dt or 1.0), x, u)
+        names = () if reference is None else r.reference.names
         run.references = dict(zip(names, wanted.T, strict=False))
         run.tracked = dict(zip(names, H @ x.T, strict=False)) if H.shape[1] == n else {}
-        run.limits, run.dt = np.array([realization.low, realization.high]), realization.dt
-        run.state_names, run.input_names = self.names, realization.inputs.names
+        run.limits, run.dt = np.array([r.low, r.high]), r.dt
+        run.state_names, run.input_names = self.names, r.inputs.names
+        if reference is not None:
+            warn_if_out_of_reach(self.parts, r, wanted, x, u, self.is_modelled)
         return run
 
 
@@ -138,21 +159,13 @@ def _require_like(plant: Any, model: Any) -> None:
     require_period(plant.dt, model.dt, "plant")
 
 
-def require_period(dt: float | None, wanted: float | None, name: str) -> None:
-    """Refuse a part that was sampled at another period than the design. One per cent is jitter."""
-    if dt and wanted and abs(dt / wanted - 1) > 0.01:
-        raise InvalidProblemError(
-            f"{name} has the period {dt:g}, but the design has {wanted:g}. Sample both alike."
-        )
-
-
 def _as_references(reference: Any, realization: Realization, steps: int) -> Array:
     """A row for each step."""
     q = len(realization.reference)
     if reference is None:
         return np.broadcast_to(realization.reference.rest, (steps, q))
-    require_tracking(realization)
-    given = as_array(reference, "reference", tall=True)
+    require_tracking(q)
+    given = as_array(by_labels(reference, realization.reference.names), "reference", tall=True)
     rows = given.reshape(-1, 1) if q == 1 and given.ndim < 2 else np.atleast_2d(given)
     if (
         rows.shape[1] not in (1, q)
@@ -164,12 +177,3 @@ def _as_references(reference: Any, realization: Realization, steps: int) -> Arra
             f"but is {shape_of(given)}."
         )
     return np.broadcast_to(rows[:steps] if len(rows) > 1 else rows, (steps, q))
-
-
-def require_tracking(realization: Realization) -> None:
-    """Refuse a reference if nothing is tracked."""
-    if not len(realization.reference):
-        raise InvalidProblemError(
-            "reference is given, but this controller tracks nothing. Build it with track=, or "
-            "design with problem.with_integrators."
-        )

@@ -1,31 +1,21 @@
 """A design, an estimator and a reference, wired into a `Realization`.
 
-Each signal here is a matrix on `[estimate; added states; measurement; reference; u]`.
+Each signal here is a matrix on `[estimate; added states; held input; measurement; reference; u]`.
 """
 
 import numpy as np
 
+from lqrframe.deployment.anti_windup import least_change, with_model_recovery
 from lqrframe.deployment.loop import input_effect
+from lqrframe.deployment.parts import Parts
 from lqrframe.deployment.realization import Realization, Signals
-from lqrframe.deployment.steady import holding, rest_point, settled
+from lqrframe.deployment.sensors import in_terms_of, own_outputs, pseudo_inverse
 from lqrframe.errors import InvalidProblemError
-from lqrframe.estimation.estimator import Estimator
 from lqrframe.model.augmentation import output_names
-from lqrframe.numerics.linalg import Array, equilibrate, nonzero
+from lqrframe.numerics.linalg import Array
 from lqrframe.verification.result import DesignResult
 
-_MEASURED = 1e-9  # the share of an output that may lie outside the sensors, as for `K = LC`
-
-
-def sensors(result: DesignResult, estimator: Estimator | None) -> Array:
-    """What is measured, as a matrix on the plant's own states."""
-    n, structure = result.model.augmentation.n_own, result.problem.structure
-    if estimator is not None:
-        assert estimator.plant.C is not None
-        return estimator.plant.C
-    if structure is None or structure.C is None:
-        return np.eye(n)
-    return structure.C[_own_outputs(structure.C, n), :n]
+_DUST = 1e-9  # the share of a gain that is rounding, where the exact entry is zero
 
 
 def integrated(result: DesignResult) -> Array:
@@ -37,68 +27,66 @@ def integrated(result: DesignResult) -> Array:
     return C[C.any(axis=1)]
 
 
-def wire(
-    result: DesignResult, estimator: Estimator | None, H: Array, low: Array, high: Array
-) -> Realization:
-    """The realization of `u = ū - K(x - x̄)`, for a reference on `Hx`."""
-    model, C = result.model, sensors(result, estimator)
-    augmentation, n = model.augmentation, model.augmentation.n_own
-    sizes = (
-        n * (estimator is not None),
-        augmentation.n_states - n,
-        len(C),
-        len(H),
-        augmentation.n_inputs,
+def wire(parts: Parts) -> Realization:
+    """The realization of `u = ū - K(x - x̄)`, where `x̄` and `ū` hold the reference."""
+    result, estimator, sensors = parts.result, parts.estimator, parts.sensors
+    model, augmentation = result.model, result.model.augmentation
+    n, m, states = augmentation.n_own, model.n_inputs, model.state_names
+    memory = (
+        [f"estimate of {name}" for name in states[:n] if estimator is not None],
+        states[n:],
+        [f"{name} as held" for name in model.input_names if sensors.D.any()],
     )
-    predicted, added, y, r, u = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))
-    target = settled(augmentation) @ holding(result, H) @ r
-    x_bar, u_bar = np.split(target, [augmentation.n_states])
+    sizes = [*map(len, memory), len(sensors.C), len(parts.track), m]
+    predicted, added, held, y, r, u = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))
+    size, width = sum(sizes[:3]), sum(sizes[:-1])
 
-    inverse = _pseudo_inverse(C)
+    expected = sensors.D[:, : len(held)] @ held
+    measured = y - expected  # `Cx`
     if estimator is None:
-        x, next_estimate = inverse @ y, predicted
-        output = u_bar + result.K @ x_bar - _feedback(result, y, x, added)
+        correction, next_estimate = pseudo_inverse(sensors.C), predicted
+        x = correction @ measured
+        feedback = _feedback(result, measured, x, added)
     else:
         assert estimator.M is not None
-        innovation = y - C @ predicted
-        x = predicted + estimator.M @ innovation
-        next_estimate = estimator.plant.A @ predicted + estimator.L @ innovation
+        correction, expected = estimator.M, expected + sensors.C @ predicted
+        x = predicted + correction @ (y - expected)
+        next_estimate = estimator.plant.A @ predicted + estimator.L @ (y - expected)
         next_estimate += input_effect(estimator.plant.B, model) @ np.vstack([added, u])
-        output = u_bar - result.K @ (np.vstack([x, added]) - x_bar)
+        feedback = result.K @ np.vstack([x, added])
+    joint = np.vstack([x, added, u])
+    target = _target(parts, r, joint[:-m])
+    output = np.hstack([result.K, np.eye(m)]) @ target - feedback
 
-    next_added = augmentation.update @ np.vstack([x, added, u])
-    integrators = np.array(augmentation.integrators, int) - n
-    for i in integrators:
-        summed = augmentation.update[i, :n]
-        if _is_measured(summed, C, inverse):  # then a wrong model leaves no offset
-            next_added[i] += summed @ (inverse @ y - x)
-        elif estimator is None:
-            raise InvalidProblemError(
-                f"The state {model.state_names[n + i]!r} sums what the design does not measure. "
-                "Pass an estimator, or integrate a measured output."
-            )
-        next_added[i] -= augmentation.update[i] @ target
-
-    update, width = np.vstack([next_estimate, next_added]), sum(sizes[:-1])
-    gains = output[:, len(predicted) + integrators]
-    unwinding = np.zeros((len(update), len(u)))
-    unwinding[len(predicted) + integrators] = _least_change(gains, result.system.units.u)
-    rest, states = rest_point(result), model.state_names
-    realization = Realization(
+    own = np.array(augmentation.integrators, int) - n
+    next_added, integrators = augmentation.update @ joint, len(predicted) + own
+    next_added[own] = added[own]
+    update = np.vstack([next_estimate, next_added, augmentation.held[: len(held)] @ joint])
+    (x_rest, u_rest), effect = np.split(parts.rest, [n]), output[:, integrators]
+    linear = Realization(
         output=output[:, :width],
         update=update[:, :width],
         feed=update[:, width:],
-        integral_step=gains @ (next_added - added)[integrators, :width],
-        unwinding=unwinding,
-        memory=(*(f"estimate of {name}" for name in states[: len(predicted)]), *states[n:]),
-        measurement=Signals(_sensor_names(C, states), C @ rest[:n]),
-        reference=Signals(tuple(output_names(H, states)), H @ rest[:n]),
-        inputs=Signals(model.input_names, rest[n:]),
-        low=low,
-        high=high,
+        recovery=np.zeros((size, m)),
+        integrators=integrators,
+        integrand=_integrand(parts, joint, target, measured, r)[:, :width],
+        effect=effect,
+        unwinding=least_change(effect, result.system.units.u),
+        expected=expected[:, :size],
+        correction=correction,
+        estimated=len(predicted),
+        n_linear=size,
+        memory=_distinct([name for names in memory for name in names]),
+        states=Signals(states[:n], x_rest),
+        measurement=Signals(sensors.names, sensors.C @ x_rest + sensors.D @ u_rest),
+        reference=Signals(_reference_names(parts), parts.track @ x_rest),
+        inputs=Signals(model.input_names, u_rest),
+        low=parts.low,
+        high=parts.high,
+        skips_missing=parts.skip_missing,
         dt=model.dt,
     )
-    return realization.pruned()
+    return with_model_recovery(linear, result).pruned()
 
 
 def _feedback(result: DesignResult, y: Array, x: Array, added: Array) -> Array:
@@ -108,7 +96,7 @@ def _feedback(result: DesignResult, y: Array, x: Array, added: Array) -> Array:
     if structure is None or structure.C is None:
         feedback += result.K[:, :n] @ x
     elif structure.allows(result.K).all():
-        feedback += result.output_gain[:, _own_outputs(structure.C, n)] @ y
+        feedback += result.output_gain[:, own_outputs(structure.C, n)] @ y
     else:
         raise InvalidProblemError(
             "The gain reads more than its problem's structure measures. Pass an estimator, or "
@@ -117,36 +105,58 @@ def _feedback(result: DesignResult, y: Array, x: Array, added: Array) -> Array:
     return feedback
 
 
-def _own_outputs(C: Array, n: int) -> Array:
-    """The rows that take a sensor. The others read what the controller keeps by itself."""
-    chosen: Array = C[:, :n].any(axis=1) | (C[:, n:].any(axis=1).cumsum() == 0)
-    return chosen
+def _target(parts: Parts, r: Array, states: Array) -> Array:
+    """The steady `[all states; u]` that holds the reference, under the loads among the states."""
+    result, steady = parts.result, parts.steady
+    per_reference, per_state = (steady.whole @ M for M in steady.holding())
+    target: Array = per_reference @ r
+    if not per_state.any():
+        return target
+    units, structure = result.system.units, result.problem.structure
+    gain = np.hstack([result.K, np.eye(len(result.K))]) @ per_state
+    matters = np.abs(units.gain_in(gain)) > _DUST * np.abs(units.gain_in(result.K)).max(initial=1)
+    # A load that the structure does not measure is left to the integrators.
+    if parts.estimator is None and structure and not structure.allows(gain * matters).all():
+        return target
+    loaded: Array = target + per_state * matters.any(axis=0) @ states
+    return loaded
 
 
-def _sensor_names(C: Array, states: tuple[str, ...]) -> tuple[str, ...]:
-    """The states' names if they are what is measured, and else python-control's for outputs."""
-    is_state = np.array_equal(C, np.eye(C.shape[1]))
-    return states[: len(C)] if is_state else tuple(f"y[{i}]" for i in range(len(C)))
+def _integrand(parts: Parts, joint: Array, target: Array, measured: Array, r: Array) -> Array:
+    """Each integrator's error. Where it can, it is `y - r`: then a wrong model leaves no offset."""
+    model = parts.result.model
+    n, integrators = model.augmentation.n_own, np.array(model.augmentation.integrators, int)
+    if not len(integrators):
+        return joint[:0]
+    summed = model.augmentation.update[integrators - n] - np.eye(len(joint))[integrators]
+    of_sensors, is_measured = in_terms_of(summed[:, :n], parts.sensors.C)
+    of_reference, is_tracked = in_terms_of(summed[:, :n], parts.track)
+    if parts.estimator is None and not is_measured.all():
+        raise InvalidProblemError(
+            f"The state {model.state_names[integrators[~is_measured][0]]!r} sums what the design "
+            "does not measure. Pass an estimator, or integrate a measured output."
+        )
+    actual = np.where(is_measured[:, None], of_sensors @ measured, summed[:, :n] @ joint[:n])
+    wanted = np.where(is_tracked[:, None], of_reference @ r, summed[:, :n] @ target[:n])
+    error: Array = actual - wanted + summed[:, n:] @ (joint - target)[n:]
+    return error
 
 
-def _pseudo_inverse(C: Array) -> Array:
-    """In any units, and with exact zeros, so that a sensor which is not needed is not read."""
-    rows, columns = equilibrate(np.abs(C))
-    inverse = np.linalg.pinv(C / rows[:, None] / columns, 1e-12)
-    return np.where(np.abs(inverse) > 1e-14, inverse, 0.0) / rows / columns[:, None]
+def _reference_names(parts: Parts) -> tuple[str, ...]:
+    """A state's name, or else that of the sensor which measures just that."""
+    sensors, names = parts.sensors, output_names(parts.track, parts.result.model.state_names)
+    for i, row in enumerate(parts.track):
+        same = np.flatnonzero((row == sensors.C).all(axis=1) & ~sensors.D.any(axis=1))
+        if np.count_nonzero(row) > 1 and len(same) and not sensors.names[same[0]].startswith("y["):
+            names[i] = sensors.names[same[0]]
+    return tuple(names)
 
 
-def _is_measured(row: Array, C: Array, inverse: Array) -> bool:
-    missed = np.abs(row @ inverse @ C - row)
-    return bool(np.all(missed <= _MEASURED * (np.abs(row) @ np.abs(inverse) @ np.abs(C))))
-
-
-def _least_change(gains: Array, unit: Array) -> Array:
-    """The change of the integrators that comes nearest to a given change of the inputs.
-
-    So an integrator stops where all of its inputs are clipped, and goes on where one is free.
-    """
-    scaled = gains / unit[:, None]
-    sizes = nonzero(np.linalg.norm(scaled, axis=0))
-    change: Array = np.linalg.pinv(scaled / sizes, 1e-12) / sizes[:, None] / unit
-    return change
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    """The memory is stored by name, so a name that is taken gets a prime."""
+    taken: dict[str, None] = {}
+    for name in names:
+        while name in taken:
+            name += "'"
+        taken[name] = None
+    return tuple(taken)

@@ -1,7 +1,7 @@
 """The record of states that were added to a plant, and that a controller keeps by itself."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -103,10 +103,18 @@ class Augmentation(Value):
     @lazy
     def applied(self) -> Array:
         """The input that reaches the plant after the delay, as a matrix on `[all states; u]`."""
+        return self._delayed_input(float)
+
+    @lazy
+    def held(self) -> Array:
+        """The input that acts at the end of the period, as a matrix on `[all states; u]`."""
+        return self._delayed_input(math.floor)
+
+    def _delayed_input(self, periods: Callable[[float], float]) -> Array:
         rows = np.eye(self.n_inputs, self.n_own + self.n_inputs, self.n_own)
         for count, (kind, size) in enumerate(self.stages, 1):
             width = self.first(count).n_states + self.n_inputs
-            rows = _widened(rows, self.n_inputs, width, size if kind == "delay" else 0)
+            rows = _widened(rows, self.n_inputs, width, periods(size) if kind == "delay" else 0)
         return read_only(rows)
 
 

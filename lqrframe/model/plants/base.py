@@ -1,12 +1,18 @@
 """What every kind of plant has in common, however it is known."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
+
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.arguments import as_count, as_outputs, check_size
+from lqrframe.errors.wording import quoted
+from lqrframe.model.arguments import as_count, as_list, as_outputs, check_size, index_of, read_only
 from lqrframe.model.augmentation import Augmentation, Stage
+from lqrframe.model.labels import by_labels
 from lqrframe.model.value import Value
 from lqrframe.numerics.lazy import lazy
+from lqrframe.numerics.linalg import Array
 
 
 class Dynamics(Value):
@@ -107,7 +113,27 @@ def integrators(plant: Dynamics, C: Any) -> Stage:
         _require_no_feedthrough(plant.unaugmented())
     if C is None:
         raise InvalidProblemError("The plant has no C. Pass C, the outputs to integrate.")
-    return "integrators", as_outputs(C, "C", plant.state_names, plant.augmentation.n_own)
+    return "integrators", as_rows(C, "C", plant.state_names, plant.augmentation.n_own, plant)
+
+
+def as_rows(value: Any, name: str, states: Sequence[str], n_own: int, plant: Any) -> Array:
+    """As `as_outputs`, where a name may also be that of one of the plant's sensors."""
+    sensors = [each for each in getattr(plant, "outputs", None) or () if each not in states]
+    keys = as_list(value) if isinstance(value, str | list | tuple) else []
+    if not any(isinstance(key, str) and key in sensors for key in keys):
+        return as_outputs(by_labels(value, states, states[:n_own]), name, states, n_own)
+    own, rows = plant.unaugmented(), []
+    for key in keys:
+        if isinstance(key, str) and key in sensors:
+            if own.D is not None and own.D[own.outputs.index(key)].any():
+                raise InvalidProblemError(
+                    f"{name} refers to the sensor {quoted(key)}, which has a feedthrough D. Choose "
+                    "states, or sensors of states alone."
+                )
+            rows.append(as_outputs(own.C[own.outputs.index(key)], name, states, n_own))
+        else:
+            rows.append(np.eye(1, len(states), index_of(key, states, name, "states")))
+    return read_only(np.vstack(rows))
 
 
 def _require_no_feedthrough(plant: Dynamics) -> None:

@@ -1,0 +1,1 @@
+"""A controller as C99 that a person can review."""
