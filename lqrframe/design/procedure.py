@@ -18,6 +18,7 @@ from lqrframe.model.plants.discrete import Simulator
 from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
+from lqrframe.numerics.dual import maximize_dual
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.verification import diagnosis
@@ -68,21 +69,24 @@ def propose_and_verify(
 def _propose(
     name: str, propose: Propose, shown: DesignProblem, judge: DesignContext, monitor: Monitor
 ) -> Proposal:
-    """Run the designer. If it fails and there is a model, look for a reason that is a proof."""
+    """Run the designer. If it fails and there is a model, look for a reason that is a proof.
+
+    A designer may pose other problems on its way, so its own refusal is never passed on as one.
+    """
     problem = judge.problem
     from_data = isinstance(problem.plant, Simulator | Trajectories)
+    refused = False
     try:
         return propose(shown, monitor)
-    except NoSolutionError as error:
-        raise explain(error, problem, judge.system) from None
-    except (InfeasibleError, NoOptimumError) as error:
-        if error.about in (None, id(problem)):
-            raise
+    except (NoSolutionError, InfeasibleError, NoOptimumError) as error:
+        inner = (
+            "The Riccati equation has no solution." if isinstance(error, NoSolutionError) else error
+        )
         failure = DesignFailedError(
             f"{name} failed on another problem that it posed itself, which proves nothing about "
-            f"this one. Try another designer. The inner error was: {error}"
+            f"this one. Try another designer. The inner error was: {inner}"
         )
-        failure.__cause__ = error
+        failure.__cause__, refused = error, True
     except DesignFailedError as error:
         failure = error
         if error.about not in (None, id(problem)):
@@ -95,12 +99,34 @@ def _propose(
         )
         failure.__cause__ = error
     if not from_data:
-        diagnosis.require_stabilizable(problem, judge.system)
-        diagnosis.require_movable_modes(problem, judge.system)
-        diagnosis.require_optimum(problem, judge.system, None)
-        if not monitor.should_stop:
-            diagnosis.require_compatible_limits(problem, judge.system)
+        _require_a_gain(judge, thoroughly=refused or not monitor.should_stop, riccati=refused)
     raise failure
+
+
+def _require_a_gain(judge: DesignContext, thoroughly: bool, riccati: bool) -> None:
+    """The framework's own tests of the user's problem. Each raises only with a proof."""
+    problem, system = judge.problem, judge.system
+    if riccati:
+        _require_riccati_solution(judge)
+    if problem.allow_marginal:  # the modes that the other tests find may well be excused
+        return
+    diagnosis.require_stabilizable(problem, system)
+    diagnosis.require_movable_modes(problem, system)
+    diagnosis.require_optimum(problem, system, None)
+    if thoroughly:
+        diagnosis.require_compatible_limits(problem, system)
+
+
+def _require_riccati_solution(judge: DesignContext) -> None:
+    """Without constraints, or with energy limits alone, the optimum is that of some weights."""
+    problem, energy = judge.problem, judge.problem.energy
+    try:
+        if not problem.constraints:
+            judge.solve()
+        elif energy and problem.constraints == (energy,) and energy.input_to_state is None:
+            maximize_dual(judge.system, problem.Z, energy.limits, max_iter=0)
+    except NoSolutionError as error:
+        raise explain(error, problem, judge.system) from None
 
 
 def _unpack(problem: DesignProblem, proposal: object, name: str) -> tuple[Array, Array | None]:

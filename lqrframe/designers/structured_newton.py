@@ -1,28 +1,14 @@
 """Structure, energy limits and the input bound together, by Newton's method."""
 
-from itertools import chain, islice
-
-import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
-from lqrframe.errors import DesignFailedError
-from lqrframe.identification.context import DesignContext
-from lqrframe.model.arguments import as_array, as_count, as_positive
-from lqrframe.model.constraints.base import TOLERANCE
 from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
-from lqrframe.toolkit.multipliers import LocalMinimum, LocalSearch
-from lqrframe.toolkit.scaled import ScaledObjective
-from lqrframe.toolkit.starts import MOST_STARTS, balanced_units, stabilize_by_newton, starting_gains
-from lqrframe.toolkit.unconstrained import UnconstrainedOptimum
-from lqrframe.verification.diagnosis import require_compatible_limits, require_movable_modes
-
-_SMALL = 30  # states up to which a start takes hardly any time
-_LARGE = 100  # states from which a start takes seconds
+from lqrframe.toolkit import Objective, as_array, as_count, as_positive
 
 
 class StructuredNewton(Designer):
@@ -76,63 +62,18 @@ class StructuredNewton(Designer):
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Descend from each start in turn, and keep the best."""
-        context = DesignContext.of(problem)
-        system, unconstrained = context.system, UnconstrainedOptimum.of(context)
-        objective = ScaledObjective.of(problem, system, balanced_units(unconstrained))
-        given = [] if self.K0 is None else [objective.entries.start(self.K0)]
-        starts = chain(given, starting_gains(objective, unconstrained, self.seed))
-        outcomes: list[LocalMinimum] = []
-        failures: list[DesignFailedError] = []
-        for index, L in enumerate(islice(starts, self.starts or MOST_STARTS[problem.plant.domain])):
-            try:
-                L = stabilize_by_newton(objective, L, monitor, index)
-                search = LocalSearch(self.max_iter, self.tol, monitor, index)
-                outcomes.append(search.run(objective, L))
-            except DesignFailedError as failure:
-                failures.append(failure)
-            if monitor.should_stop or self._is_enough(
-                outcomes, unconstrained, len(monitor.history)
-            ):
-                break
-            if index == 0 and not any(outcome.feasible for outcome in outcomes):
-                # Further starts cannot matter if it can be proved that there is no gain.
-                require_movable_modes(problem, system)
-                require_compatible_limits(problem, system)
-
-        if not outcomes:
-            raise failures[-1]
-        best = min(outcomes, key=LocalMinimum.rank)
-        K = objective.entries.users_gain(best.L)
-        if not best.feasible:
-            raise DesignFailedError(
-                f"No gain was found that meets the limits: the nearest is at {best.excess:.7g} "
-                "times one of them. Relax the limits, or allow more starts, steps or time.",
-                K=K,
-            )
+        point, converged = Objective(problem).minimize(
+            self.K0,
+            monitor,
+            self.max_iter,
+            limits=True,
+            starts=self.starts,
+            seed=self.seed,
+            tol=self.tol,
+        )
         return Proposal(
-            K,
-            multipliers=best.multipliers,
-            converged=any(each.converged and _agree(each.cost, best.cost) for each in outcomes),
-            details={"start_costs": [each.cost if each.feasible else np.inf for each in outcomes]},
+            point.K,
+            multipliers=point.multipliers,
+            converged=converged,
+            details={"start_costs": point.start_costs},
         )
-
-    def _is_enough(
-        self, outcomes: list[LocalMinimum], unconstrained: UnconstrainedOptimum, steps: int
-    ) -> bool:
-        costs = sorted(outcome.cost for outcome in outcomes if outcome.feasible)
-        if not costs:
-            return False
-        if _agree(costs[0], unconstrained.least_cost):
-            return True
-        if self.starts is not None:
-            return False
-        n, little_to_gain = (
-            len(unconstrained.X),
-            costs[0] - unconstrained.least_cost < 0.01 * abs(costs[0]),
-        )
-        confirmed = len(costs) > 1 and _agree(costs[0], costs[1])
-        return n > _LARGE or steps > self.max_iter or (confirmed and (n > _SMALL or little_to_gain))
-
-
-def _agree(cost: float, other: float) -> bool:
-    return abs(cost - other) <= TOLERANCE * abs(cost)

@@ -17,8 +17,7 @@ _COLLECTED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 class LQRError(Exception):
     """Base of every error that lqrframe raises."""
 
-    # The id of the problem whose design it ended. A designer may solve other problems on the way,
-    # and what is proved of those says nothing of its own.
+    # The id of the problem whose design it ended, which may be one that a designer posed itself.
     about: int | None = None
 
 

@@ -12,7 +12,7 @@ from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.optimum import solve_optimum
-from lqrframe.numerics.riccati.solver import OnStep, RiccatiSolution
+from lqrframe.numerics.riccati.solver import NoSolutionError, OnStep, RiccatiSolution
 from lqrframe.numerics.system import System
 
 # `propose` is handed a problem, which is a value and caches nothing. The work on it waits here.
@@ -43,6 +43,7 @@ class DesignContext:
         self.estimate: Estimate | None = None
         self.optimum: RiccatiSolution | None = None
         self._system: System | None = None
+        self._obstacle: NoSolutionError | None = None
 
     @staticmethod
     def shared(problem: DesignProblem) -> "DesignContext | None":
@@ -86,8 +87,13 @@ class DesignContext:
         return self._system
 
     def solve(self, on_step: OnStep | None = None) -> RiccatiSolution:
-        """Find the optimum without constraints, and keep it."""
-        self.optimum = solve_optimum(
-            self.system, self.problem.allow_marginal, on_step, self.problem.Z
-        )
+        """Find the optimum without constraints, and keep it, or why there is none."""
+        if self._obstacle:
+            raise self._obstacle
+        problem = self.problem
+        try:
+            self.optimum = solve_optimum(self.system, problem.allow_marginal, on_step, problem.Z)
+        except NoSolutionError as error:
+            self._obstacle = error
+            raise
         return self.optimum

@@ -37,7 +37,16 @@ def check_size(size: float, name: str) -> None:
 
 
 def as_array(value: Any, name: str, *, finite: bool = True, tall: bool = False) -> Array:
-    """A read-only copy in doubles, of up to two dimensions. `tall` allows any number of rows."""
+    """Return a read-only copy in doubles, or raise `InvalidProblemError` with the `name`.
+
+    It may have up to two dimensions. `tall` allows any number of rows.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.toolkit.as_array([1, 2], "K0")
+    array([1., 2.])
+    """
     if type(value) in (float, int) and abs(value) < 1e300:
         return read_only(np.array(float(value)))
     if _is_clean(value):
@@ -130,7 +139,14 @@ def as_vector(value: Any, name: str, size: int | None = None, *, finite: bool = 
 
 
 def as_positive(value: Any, name: str, *, finite: bool = True, or_zero: bool = False) -> float:
-    """One positive number, also from a 1×1 array."""
+    """Return one positive number, or raise `InvalidProblemError` with the `name`.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.toolkit.as_positive(0, "tol", or_zero=True)
+    0.0
+    """
     if type(value) in (int, float) and 0 < value < 1e300:
         return float(value)
     M = as_array(value, name, finite=finite)
@@ -141,7 +157,14 @@ def as_positive(value: Any, name: str, *, finite: bool = True, or_zero: bool = F
 
 
 def as_count(value: Any, name: str, least: int = 1) -> int:
-    """A whole number, also from a quotient such as 0.14 / 0.02 that is whole but for rounding."""
+    """Return a whole number of at least `least`, or raise `InvalidProblemError` with the `name`.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> lq.toolkit.as_count(0.14 / 0.02, "steps")  # whole but for rounding
+    7
+    """
     M = as_array(value, name)
     count = rounded_if_whole(M.item()) if M.size == 1 else 0.5
     if isinstance(value, bool) or count % 1 or count < least:

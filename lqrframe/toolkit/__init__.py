@@ -3,8 +3,21 @@
 The names here are public. The modules beneath them work in scaled units, and may change.
 """
 
+from lqrframe.model.arguments import as_array, as_count, as_positive
 from lqrframe.model.rollout import rollout
+from lqrframe.toolkit.descent import descend
+from lqrframe.toolkit.normalization import normalized
 from lqrframe.toolkit.objective import Objective
-from lqrframe.toolkit.point import Point
+from lqrframe.toolkit.point import Minimum, Point
 
-__all__ = ["Objective", "Point", "rollout"]
+__all__ = [
+    "Minimum",
+    "Objective",
+    "Point",
+    "as_array",
+    "as_count",
+    "as_positive",
+    "descend",
+    "normalized",
+    "rollout",
+]

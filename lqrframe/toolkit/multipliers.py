@@ -49,11 +49,11 @@ class LocalSearch:
     def __init__(self, max_iter: int, tol: float, monitor: Monitor, start: int) -> None:
         self.steps_left, self.tol, self.monitor, self.start = max_iter, tol, monitor, start
 
-    def run(self, objective: ScaledObjective, L: Array) -> LocalMinimum:
+    def run(self, objective: ScaledObjective, L: Array, limits: bool) -> LocalMinimum:
         """Where the descent converges, or the best gain that it saw if it does not."""
         point = objective.at(L)
         assert point is not None
-        penalty, converged = _first_penalty(point), False
+        penalty, converged = _first_penalty(point) if limits else None, False
         point = replace(objective, penalty=penalty).at(L) or point
         self.best = LocalMinimum.at(point)
         for share in objective.relaxations:

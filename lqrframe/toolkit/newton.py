@@ -2,8 +2,7 @@
 
 from lqrframe.numerics.linalg import conjugate_gradient, inner
 from lqrframe.toolkit.line_search import backtrack, lengthen
-from lqrframe.toolkit.scaled import Iterate, Steps
-from lqrframe.toolkit.walk import STATIONARY
+from lqrframe.toolkit.scaled import STATIONARY, Iterate, Steps
 
 TOL = 1e-9  # of the cost; the step that promises less is still taken, and squares the error
 

@@ -1,11 +1,14 @@
 """A stabilizing gain with its cost and derivatives, in the user's units."""
 
+from collections.abc import Callable, Generator
+
 from numpy.typing import ArrayLike
 
-from lqrframe.model.arguments import as_matrix, read_only
+from lqrframe.model.arguments import as_matrix, as_positive, read_only
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array
 from lqrframe.toolkit.entries import FreeEntries
+from lqrframe.toolkit.line_search import backtrack
 from lqrframe.toolkit.scaled import Iterate
 
 
@@ -26,9 +29,10 @@ class Point:
     (5.0, array([[4.]]), array([[12.]]))
     """
 
-    def __init__(self, scaled: Iterate, entries: FreeEntries) -> None:
-        self.scaled = scaled  # for `Objective` alone: the same point in the toolkit's own units
-        self.cost, self._entries, self._units = scaled.cost, entries, scaled.objective.units
+    def __init__(self, scaled: Iterate, entries: FreeEntries, owner: object = None) -> None:
+        # For the toolkit alone: this point in its own units, the structure, and who made it.
+        self.scaled, self.entries, self.owner = scaled, entries, owner
+        self.cost, self._units = scaled.cost, scaled.objective.units
 
     @lazy
     def K(self) -> Array:
@@ -59,19 +63,76 @@ class Point:
 
     def curvature(self, D: ArrayLike) -> Array:
         """Return the Hessian times `D`, shaped like `K`, whatever the structure."""
-        direction = self._units.gain_in(as_matrix(D, "D", *self.scaled.K.shape))
-        return self._units.gain_in(self.scaled.curvature(direction, rough=False))
+        return self._units.gain_in(self.scaled.curvature(self._scaled_gain(D, "D"), rough=False))
 
     @lazy
     def descent(self) -> Array:
         """A direction down within the structure, of about the right length in any units.
 
-        It is minus the gradient scaled by `P₂₂⁻¹` and `(2CΣC')⁻¹`. Without a structure, a full
-        step is one of policy iteration.
+        It is minus the preconditioned gradient. Without a structure, a full step is one of policy
+        iteration.
         """
-        entries, scaled = self._entries, self.scaled
-        precondition = entries.preconditioner(scaled.gain_equation[0], scaled.Sigma)
-        return read_only(entries.users_gain(-precondition(entries.derivative(scaled.gradient))))
+        return read_only(-self._direction(self.scaled.gradient))
+
+    def precondition(self, G: ArrayLike) -> Array:
+        """Return a gradient `G` as a step within the structure: `P₂₂⁻¹ G C' (2CΣC')⁻¹ C`."""
+        return self._direction(self._units.gain_out(as_matrix(G, "G", *self.scaled.K.shape)))
+
+    def moved(self, D: ArrayLike) -> "Point | None":
+        """Return the point at `K + D`, or None if that gain does not stabilize."""
+        scaled = self.scaled.objective.at(self.scaled.K + self._scaled_gain(D, "D"))
+        return Point(scaled.reached(), self.entries, self.owner) if scaled else None
+
+    def backtrack(self, direction: ArrayLike, length: float = 1) -> "tuple[Point, float] | None":
+        """Shorten the step `length * direction` until it passes Armijo's test.
+
+        Returns
+        -------
+        (Point, float) or None
+            The point and the length that passed. None if no length saves more than rounding.
+        """
+        step, length = self._scaled_gain(direction, "direction"), as_positive(length, "length")
+        if (found := backtrack(self.scaled, step, length)) is None:
+            return None
+        return Point(found[0].reached(), self.entries, self.owner), found[1]
+
+    def _scaled_gain(self, D: ArrayLike, name: str) -> Array:
+        return self._units.gain_in(as_matrix(D, name, *self.scaled.K.shape))
+
+    def _direction(self, gradient: Array) -> Array:
+        return self.entries.users_gain(self._preconditioner(self.entries.derivative(gradient)))
+
+    @lazy
+    def _preconditioner(self) -> Callable[[Array], Array]:
+        return self.entries.preconditioner(self.scaled.gain_equation[0], self.scaled.Sigma)
 
     def __repr__(self) -> str:
         return f"<Point of cost {self.cost:.7g}>"
+
+
+class Minimum(Point):
+    """The `Point` that `Objective.minimize` returns, with what the search has learned.
+
+    Attributes
+    ----------
+    multipliers : ndarray or None
+        Of the energy limits, as a `Proposal` takes them. None unless limits were honoured.
+    start_costs : list of float
+        Where each start that stabilized has ended. Infinite if it did not meet the limits.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> problem = lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, 1), lq.EnergyConstraint(inputs=3.01))
+    >>> point, converged = lq.toolkit.Objective(problem).minimize(limits=True)
+    >>> (point.multipliers > 0).tolist(), converged
+    ([False, True], True)
+    """
+
+    multipliers: Array | None
+    start_costs: list[float]
+
+
+# A method's steps: given a point and a tolerance, it yields ever better points, and then returns
+# whether the last one is stationary.
+StepRule = Callable[[Point, float], Generator[Point, None, bool]]

@@ -21,6 +21,10 @@ from lqrframe.toolkit.penalty import Penalty
 # Yields ever better points, and returns whether the last one is stationary.
 Steps = Generator["Iterate", None, bool]
 
+# A search that can go no further is at a minimum if a step promises less than this share of the
+# cost. It is a tenth of the gap at which a result counts as optimal.
+STATIONARY = 1e-7
+
 NEARLY_SINGULAR = 1e-8  # an eigenvalue, beside the diagonal, that leaves only half the digits
 
 # The first keeps poles well inside. The last moves the cost by less than any tolerance.
@@ -53,7 +57,15 @@ class ScaledObjective:
         """The objective of a problem on a system, in natural units unless others are given."""
         units = units or natural_units(system, exact=False)
         Z, entries = units.divide(problem.Z), FreeEntries.of(problem.structure, units)
-        return cls(problem, units, system, Z, entries, others).changed(units.system_in)
+        scaled = system.scaled if units is system.units else units.system_in(system)
+        return cls(problem, units, scaled, Z, entries, tuple(map(units.system_in, others)))
+
+    @lazy
+    def unstructured(self) -> "ScaledObjective":
+        """The same objective as a function of all of `K`."""
+        if self.entries.structure is None:
+            return self
+        return replace(self, entries=FreeEntries.of(None, self.units))
 
     def changed(self, change: Callable[[System], System]) -> "ScaledObjective":
         """The objective after the same change to each of its systems."""
@@ -126,6 +138,13 @@ class Iterate:
     def reached(self) -> "Iterate":
         """The point once a step has moved there. An objective from runs has only foreseen it."""
         return self.objective.runs(self) if self.objective.runs else self
+
+    def unstructured(self) -> "Iterate":
+        """The same gain, with derivatives in all of `K`. Its Gramian is kept."""
+        free = self.objective.unstructured.at(self.K)
+        assert free is not None
+        free.Sigma = self.Sigma
+        return free
 
     @property
     def noise(self) -> float:

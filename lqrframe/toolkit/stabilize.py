@@ -13,26 +13,30 @@ from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import System
 from lqrframe.toolkit.scaled import Iterate, ScaledObjective, Steps
 
-# Takes an objective and any `L` to an `L` that stabilizes.
-Stabilizer = Callable[[ScaledObjective, Array], Array]
+Improve = Callable[[Iterate], Array]  # gives a better `L`
 
 _MAX_ROUNDS = 200  # a search that succeeds takes tens
 _BOLDNESS = 0.6  # the share of the way to the edge of stability that a round moves the plant
 _JITTER = 1e-4  # of the cost: enough to leave a saddle, and one step undoes it elsewhere
 
 
-def first_point(objective: ScaledObjective, K0: Array | None, stabilizer: Stabilizer) -> Iterate:
-    """The point at the user's starting gain, or near it if that does not stabilize."""
-    point = objective.at(stabilizer(objective, objective.entries.start(K0)))
-    assert point is not None
-    return point
+def a_few(steps: Callable[[Iterate], Steps], count: int, monitor: Monitor) -> Improve:
+    """The improvement that takes up to `count` steps."""
+
+    def improve(point: Iterate) -> Array:
+        for better in islice(steps(point), count):
+            point = better
+            if monitor.should_stop:
+                break
+        return point.L
+
+    return improve
 
 
 def stabilize(
     objective: ScaledObjective,
     L: Array,
-    steps: Callable[[Iterate], Steps],
-    steps_per_round: int,
+    improve: Improve,
     monitor: Monitor,
     weights: Array | None = None,
 ) -> Array:
@@ -55,11 +59,7 @@ def stabilize(
             break
         cost = _JITTER * abs(point.value)
         jitter = objective.entries.jitter(point.gain_equation[0], point.Sigma, cost, rng)
-        point = point.objective.at(L + jitter) or point
-        for better in islice(steps(point), steps_per_round):
-            L = better.L
-            if monitor.should_stop:
-                break
+        L = improve(point.objective.at(L + jitter) or point)
         growth, rate = _growth(plain, L)
         monitor.record(phase="stabilize", **{_key(objective): _extent(objective, growth)})
         room = max(damping - growth, 0)

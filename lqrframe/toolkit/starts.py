@@ -11,7 +11,7 @@ from lqrframe.numerics.system import Units
 from lqrframe.toolkit.entries import FreeEntries
 from lqrframe.toolkit.newton import newton_steps
 from lqrframe.toolkit.scaled import ScaledObjective
-from lqrframe.toolkit.stabilize import stabilize
+from lqrframe.toolkit.stabilize import a_few, stabilize
 from lqrframe.toolkit.unconstrained import UnconstrainedOptimum
 
 _PLAIN_STARTS = 5  # three chosen ones and two random
@@ -55,7 +55,8 @@ def stabilize_by_newton(
     weights, size = None, sum(objective.system.B.shape)
     if start >= _PLAIN_STARTS:
         weights = 10 ** np.random.default_rng(start).uniform(-_DECADES, _DECADES, size)
-    return stabilize(objective, L, partial(newton_steps, tol=1e-3), 5, monitor, weights)
+    improve = a_few(partial(newton_steps, tol=1e-3), 5, monitor)
+    return stabilize(objective, L, improve, monitor, weights)
 
 
 def _projection(entries: FreeEntries, K: Array, Sigma: Array) -> Array:

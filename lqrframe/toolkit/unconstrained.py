@@ -51,7 +51,7 @@ class UnconstrainedOptimum:
         problem, system, optimum = context.problem, context.system, None
         try:
             if multipliers is None:
-                solution = optimum = context.solve()
+                solution = optimum = context.optimum or context.solve()
             else:
                 system = system.with_added_weights(multipliers)
                 solution = optimum = solve_riccati(system)

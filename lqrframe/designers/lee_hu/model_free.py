@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
-from lqrframe.designers.lee_hu.runs import FreshRuns
+from lqrframe.designers.lee_hu.runs import FreshRuns, Stabilizer
 from lqrframe.errors import InvalidProblemError
 from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_array, as_count
@@ -15,7 +15,6 @@ from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.toolkit.scaled import Iterate, ScaledObjective
-from lqrframe.toolkit.stabilize import Stabilizer, first_point
 
 
 class ModelFree(Designer):
@@ -75,4 +74,6 @@ class ModelFree(Designer):
         objective = ScaledObjective.of(problem, context.system)
         if from_samples:
             objective = objective.started_from(estimate.excitation)
-        return first_point(objective, self.K0, stabilizer), estimate.details
+        point = objective.at(stabilizer(objective, objective.entries.start(self.K0)))
+        assert point is not None
+        return point, estimate.details

@@ -1,19 +1,28 @@
 """Projected gradient descent from data."""
 
+from functools import partial
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from lqrframe.design.proposal import Proposal
-from lqrframe.designers.lee_hu.descent import Descent, StepRule
 from lqrframe.designers.lee_hu.model_free import ModelFree
+from lqrframe.designers.lee_hu.projected_gd import (
+    StepSize,
+    armijo_steps,
+    as_step_size,
+    gradient_descent,
+)
 from lqrframe.errors import InvalidProblemError
 from lqrframe.identification.estimate import DEFAULT_MAX_CALLS
+from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
+from lqrframe.toolkit import Point, as_array, as_count, as_positive
+from lqrframe.toolkit.descent import stabilize_by
 
 
-class ModelFreePGD(Descent, ModelFree):
+class ModelFreePGD(ModelFree):
     """A structured gain from a simulator or a log, by projected gradient descent.
 
     By default it samples once, and is `ProjectedGD` on the least-squares fit. With a `horizon` it
@@ -50,13 +59,14 @@ class ModelFreePGD(Descent, ModelFree):
     array([[0.579, 1.546]])
     """
 
+    accepts = (StructureConstraint,)
     priority = 5
 
     def __init__(
         self,
         *,
         objective: Literal["cost", "excitation"] = "cost",
-        step: StepRule = "armijo",
+        step: StepSize = "armijo",
         max_iter: int = 10_000,
         tol: float = 1e-12,
         K0: ArrayLike | None = None,
@@ -69,20 +79,26 @@ class ModelFreePGD(Descent, ModelFree):
             raise InvalidProblemError(
                 f"objective must be 'cost' or 'excitation', but is {objective!r}."
             )
-        super().__init__(step, max_iter, tol, K0)
+        self.step = as_step_size(step)
+        self.max_iter = as_count(max_iter, "max_iter")
+        self.tol = as_positive(tol, "tol", or_zero=True)
+        self.K0 = None if K0 is None else as_array(K0, "K0")
         self.objective = objective
         self._keep_sampling(max_calls, seed, horizon, probes)
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:
         """Sample the plant, then descend on what the samples show."""
         excitation = self.objective == "excitation"
-        point, details = self._first_point(
+        first, details = self._first_point(
             problem,
             monitor,
-            self._stabilizer(monitor),
+            partial(stabilize_by, armijo_steps, monitor=monitor),
             from_samples=excitation,
             # The paper cuts its sum off at the horizon. A line search needs the whole gradient.
             truncated=excitation and not isinstance(self.step, str),
         )
-        K, converged = self._descend(point, monitor)
-        return Proposal(K, converged=converged, details=details)
+        point = Point(first.unstructured(), first.objective.entries)
+        point, converged = gradient_descent(
+            point, problem, self.step, self.tol, self.max_iter, monitor
+        )
+        return Proposal(point.K, converged=converged, details=details)

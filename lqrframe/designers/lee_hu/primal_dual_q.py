@@ -13,9 +13,9 @@ from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, damped_inverse, relative
 from lqrframe.numerics.system import lift
+from lqrframe.toolkit.descent import walk
 from lqrframe.toolkit.scaled import Iterate, Steps
-from lqrframe.toolkit.stabilize import stabilize
-from lqrframe.toolkit.walk import walk
+from lqrframe.toolkit.stabilize import a_few, stabilize
 
 _STEPS_PER_ROUND = 3  # of stabilizing; each step doubles the digits
 
@@ -83,7 +83,7 @@ class PrimalDualQ(ModelFree):
         """Sample the plant, then alternate the dual and the primal step."""
         steps = partial(_primal_dual_steps, tol=self.tol)
         stabilizer = partial(
-            stabilize, steps=steps, steps_per_round=_STEPS_PER_ROUND, monitor=monitor
+            stabilize, improve=a_few(steps, _STEPS_PER_ROUND, monitor), monitor=monitor
         )
         point, details = self._first_point(problem, monitor, stabilizer)
         point, converged, _ = walk(point, steps(point), self.max_iter, monitor, _residuals)

@@ -1,5 +1,6 @@
 """The paper's Algorithm 2: fresh runs of a simulator under each gain."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,10 +15,11 @@ from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.system import System, Units
+from lqrframe.toolkit.descent import DeadEndError
 from lqrframe.toolkit.entries import FreeEntries
 from lqrframe.toolkit.scaled import Iterate, ScaledObjective
-from lqrframe.toolkit.stabilize import Stabilizer
-from lqrframe.toolkit.walk import DeadEndError
+
+Stabilizer = Callable[[ScaledObjective, Array], Array]  # takes any `L` to one that stabilizes
 
 _DIVERGED = 1e8  # times the probes: the first samples would keep only half their digits in a fit
 _ATTEMPTS = 4  # at a first gain; runs under a nearly stabilizing one soon give a better fit
