@@ -41,7 +41,7 @@ from lqrframe.estimation.estimator import Estimator
 from lqrframe.estimation.kalman import kalman
 from lqrframe.horizon.design import finite_horizon
 from lqrframe.horizon.schedule import Schedule
-from lqrframe.model.constraints.base import Check, Constraint
+from lqrframe.model.constraints.base import Check, ClosedLoop, Constraint
 from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
@@ -65,6 +65,7 @@ __all__ = [
     "SDP",
     "CautiousLQR",
     "Check",
+    "ClosedLoop",
     "ConstrainedSDP",
     "Constraint",
     "ContinuousPlant",

@@ -14,6 +14,7 @@ from lqrframe.deployment.simulation import Run
 from lqrframe.identification.fit import Fit
 from lqrframe.model.augmentation import Augmentation
 from lqrframe.model.constraints.structure import _NamedStructure
+from lqrframe.model.labels import Labelled
 from lqrframe.model.rollout import Response
 from lqrframe.studies.comparison import Comparison
 from lqrframe.studies.cross_checking import CrossCheck
@@ -28,6 +29,7 @@ _CLASSES: dict[str, Any] = {
     "DiskMargin": DiskMargin,
     "Fit": Fit,
     "Growth": Augmentation,
+    "Labelled": Labelled,
     "Margin": Margin,
     "Margins": Margins,
     "_NamedStructure": _NamedStructure,

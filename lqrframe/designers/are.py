@@ -1,5 +1,7 @@
 """The Riccati designer."""
 
+from typing import ClassVar
+
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
 from lqrframe.identification.context import DesignContext
@@ -23,8 +25,8 @@ class ARE(Designer):
     (array([[0.5792, 1.5456]]), 'doubling')
     """
 
-    priority = 40
-    domains = ("discrete", "continuous")
+    priority: ClassVar[float | None] = 40
+    domains: ClassVar[tuple[str, ...]] = ("discrete", "continuous")
     takes_marginal = True
 
     def propose(self, problem: DesignProblem, monitor: Monitor) -> Proposal:

@@ -1,11 +1,13 @@
 """Energy limits by Riccati solves."""
 
+from typing import ClassVar
+
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError
 from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_count
-from lqrframe.model.constraints.base import TOLERANCE
+from lqrframe.model.constraints.base import TOLERANCE, Constraint
 from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
@@ -33,9 +35,9 @@ class LagrangianARE(Designer):
     optimal 1.0
     """
 
-    accepts = (EnergyConstraint,)
-    domains = ("discrete", "continuous")
-    priority = 30
+    accepts: ClassVar[tuple[type[Constraint], ...]] = (EnergyConstraint,)
+    domains: ClassVar[tuple[str, ...]] = ("discrete", "continuous")
+    priority: ClassVar[float | None] = 30
 
     def __init__(self, *, max_iter: int = 300) -> None:
         self.max_iter = as_count(max_iter, "max_iter")

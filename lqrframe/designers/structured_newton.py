@@ -1,9 +1,12 @@
 """Structure, energy limits and the input bound together, by Newton's method."""
 
+from typing import ClassVar
+
 from numpy.typing import ArrayLike
 
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
+from lqrframe.model.constraints.base import Constraint
 from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.problem import DesignProblem
@@ -41,9 +44,9 @@ class StructuredNewton(Designer):
     array([[0. , 0.5]])
     """
 
-    accepts = (StructureConstraint, EnergyConstraint)
-    domains = ("discrete", "continuous")
-    priority = 20
+    accepts: ClassVar[tuple[type[Constraint], ...]] = (StructureConstraint, EnergyConstraint)
+    domains: ClassVar[tuple[str, ...]] = ("discrete", "continuous")
+    priority: ClassVar[float | None] = 20
 
     def __init__(
         self,

@@ -102,7 +102,8 @@ class Regulators:
             C = as_outputs(C, "integral_action", plant.state_names, plant.n_states)
             plant = plant.with_integrators(C)
         cost = Cost(given["Q"], given["R"], given["N"], allow_indefinite=self.allow_indefinite)
-        return plant, cost.sized(plant.n_states, plant.n_inputs)
+        n, m = plant.B.shape
+        return plant, cost.sized(n, m, plant.state_names, plant.input_names)
 
     def _require_sound_weights(self, stack: Stack, shared: System) -> None:
         """Refuse a bad weight before any member is solved."""

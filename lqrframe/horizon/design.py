@@ -21,6 +21,7 @@ from lqrframe.model.arguments import (
     is_semidefinite,
 )
 from lqrframe.model.cost import Cost
+from lqrframe.model.labels import by_labels
 from lqrframe.model.plants.discrete import Plant
 from lqrframe.monitor import Progress
 from lqrframe.numerics.linalg import Array
@@ -92,8 +93,12 @@ def finite_horizon(
         with np.errstate(all="ignore"):
             stages = Stages(
                 _transitions(plants, costs, x_bar, u_bar, steps),
-                _weights(costs, n, m),
-                _terminal(terminal, n, any(each.allow_indefinite for each in costs)),
+                _weights(costs, plants[0]),
+                _terminal(
+                    by_labels(terminal, plants[0].state_names),
+                    n,
+                    any(each.allow_indefinite for each in costs),
+                ),
             )
             gains, X = recur(stages, progress)
             verify_schedule(stages, gains, X, progress)
@@ -182,14 +187,15 @@ def _transitions(
     return np.broadcast_to(F, (steps, *F.shape[1:]))
 
 
-def _weights(costs: list[Cost], n: int, m: int) -> Array:
+def _weights(costs: list[Cost], plant: Plant) -> Array:
+    n, m = plant.B.shape
     weights = np.zeros((len(costs), m + n + 1, m + n + 1))
     for k, (stage, cost) in enumerate(zip(weights, costs, strict=True)):
         if k and cost is costs[k - 1]:
             stage[:] = weights[k - 1]
             continue
         try:
-            full = cost.sized(n, m)
+            full = cost.sized(n, m, plant.state_names, plant.input_names)
         except InvalidProblemError as error:
             raise InvalidProblemError(f"{f'In cost[{k}], ' * (len(costs) > 1)}{error}") from None
         stage[:m, :m], stage[m:-1, m:-1] = full.R, full.Q

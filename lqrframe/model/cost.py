@@ -1,5 +1,7 @@
 """The quadratic cost."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,12 +18,17 @@ from lqrframe.model.arguments import (
     is_semidefinite,
     read_only,
 )
+from lqrframe.model.labels import Labelled, by_labels, labels_of, rows_as_columns, with_labels
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, symmetric
 from lqrframe.numerics.zoh import sample_weights
 
 _IF_MEANT = "Correct it, or pass allow_indefinite=True if that is meant."
 _NO_CROSS_TERM = read_only(np.zeros(()))
+
+
+def _on(M: Array, *labels: tuple[str, ...] | None, fixed: bool = False) -> Array | Labelled:
+    return Labelled(M, labels, fixed) if any(labels) else M
 
 
 def _could_fit(Q: Array, R: Array, N: Array) -> bool:
@@ -37,6 +44,7 @@ class Cost(Value):
     Q, R : array_like
         Symmetric weights. A number is a multiple of the identity and a vector is a diagonal.
         `R` may be singular in discrete time. ``problem.cost`` holds all three as full matrices.
+        A pandas Series or DataFrame whose labels are the signals' names goes by those labels.
     N : array_like, optional
         The cross term, states × inputs.
     discount : float, default 1
@@ -56,6 +64,7 @@ class Cost(Value):
     N: Array
     discount: float
     allow_indefinite: bool
+    _is_labelled: bool
 
     def __init__(
         self,
@@ -65,11 +74,20 @@ class Cost(Value):
         discount: float = 1,
         allow_indefinite: bool = False,
     ) -> None:
-        Q, R, discount = as_weight(Q, "Q"), as_weight(R, "R"), as_positive(discount, "discount")
+        given = rows_as_columns(Q), rows_as_columns(R), N
+        Q, R = as_weight(given[0], "Q"), as_weight(given[1], "R")
+        discount = as_positive(discount, "discount")
         N = None if N is None or is_empty(N) else as_array(N, "N")
         if discount > 1:
-            raise InvalidProblemError(f"discount must be at most 1, but is {discount}.")
+            raise InvalidProblemError(
+                f"discount must be at most 1, but is {discount}. To ask for a rate of decay, "
+                "add PoleConstraint(decay=...) to the problem's constraints."
+            )
         self._keep(Q=Q, R=R, N=N, discount=discount, allow_indefinite=bool(allow_indefinite))
+        self._set(_is_labelled=any(any(labels_of(each)) for each in given))
+        if self._is_labelled:
+            for name, checked, each in zip("QRN", (Q, R, N), given, strict=True):
+                self._arguments[name] = None if checked is None else with_labels(checked, each)
         for name, weight in () if allow_indefinite else (("Q", Q), ("R", R)):
             if not is_semidefinite(weight):
                 lowest = np.linalg.eigvalsh(weight)[0] if weight.ndim == 2 else weight.min()
@@ -79,7 +97,7 @@ class Cost(Value):
                 )
         if N is None:
             self._set(N=_NO_CROSS_TERM)
-        elif N.ndim == 2 and N.any() and _could_fit(Q, R, N):
+        elif N.ndim == 2 and N.any() and _could_fit(Q, R, N) and not self._is_labelled:
             self._check_cross_term(Q, R, N)
 
     def _check_cross_term(self, Q: Array, R: Array, N: Array) -> None:
@@ -91,8 +109,14 @@ class Cost(Value):
                 + _IF_MEANT
             )
 
-    def sized(self, n: int, m: int) -> "Cost":
-        """The cost with full matrices. What was checked already is not checked again."""
+    def sized(
+        self, n: int, m: int, states: Sequence[str] = (), inputs: Sequence[str] = ()
+    ) -> "Cost":
+        """The cost with full matrices, in the order of these signals if it has their labels."""
+        if self._is_labelled:
+            groups = {"Q": [states], "R": [inputs], "N": [states, inputs]}
+            ordered = {key: by_labels(self._arguments[key], *groups[key]) for key in groups}
+            return self.replace(**ordered).sized(n, m)
         Q, R = expand_weight(self.Q, "Q", n, "states"), expand_weight(self.R, "R", m, "inputs")
         absent = self.N.size == 1 and self.N.item() == 0
         N = read_only(np.zeros((n, m))) if absent else as_matrix(self.N, "N", n, m)
@@ -118,7 +142,8 @@ class Cost(Value):
             limits = as_vector(given, name, finite=False)
             if limits.min() <= 0:
                 raise InvalidProblemError(f"{name} must be positive, but holds {limits.min():g}.")
-            weights.append(np.diag(1 / limits**2))
+            names = [each for each in labels_of(given) if each and len(each) == len(limits)]
+            weights.append(_on(np.diag(1 / limits**2), *names[:1] * 2))
         return cls(weights[0], weights[1], discount=discount)
 
     @classmethod
@@ -139,14 +164,20 @@ class Cost(Value):
         array([[ 2., -2.],
                [-2.,  2.]])
         """
+        outputs, x = labels_of(C) if len(labels_of(C)) == 2 else (None, *labels_of(C), None)[:2]
+        Q, D = (by_labels(each, outputs or ()) for each in (Q, D))
         given, C = cls(Q, R, discount=discount), as_matrix(C, "C")
         Q = expand_weight(given.Q, "Q", len(C), "outputs")
+        given = given.replace(Q=_on(symmetric(C.T @ Q @ C), x, x))
         # One zero, or an empty matrix, is how MATLAB and its files say that there is no D.
         if D is None or is_empty(D) or as_array(D, "D").ravel().tolist() == [0]:
-            return given.replace(Q=symmetric(C.T @ Q @ C))
-        D = as_matrix(D, "D", rows=len(C))
-        R = expand_weight(given.R, "R", D.shape[1], "inputs")
-        return given.replace(Q=symmetric(C.T @ Q @ C), R=symmetric(R + D.T @ Q @ D), N=C.T @ Q @ D)
+            return given
+        u = (*labels_of(D), None, None)[1]
+        D, R = as_matrix(D, "D", rows=len(C)), by_labels(R, u or ())
+        full = expand_weight(given.replace(R=R).R, "R", D.shape[1], "inputs")
+        names = u or next(filter(None, labels_of(R)), None)
+        R = _on(symmetric(full + D.T @ Q @ D), names, names, fixed=not u)
+        return given.replace(R=R, N=_on(C.T @ Q @ D, x, u))
 
     @classmethod
     def from_continuous(

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.errors import InvalidProblemError
+from lqrframe.errors import InvalidProblemError, UnsupportedProblemError
 from lqrframe.errors.wording import shape_of
 from lqrframe.model.arguments import (
     as_array,
@@ -20,7 +20,7 @@ from lqrframe.model.arguments import (
     read_only,
     rounded_if_whole,
 )
-from lqrframe.model.augmentation import Stage
+from lqrframe.model.augmentation import Stage, output_names
 from lqrframe.model.carry_over import (
     augmented_constraint,
     augmented_cost,
@@ -33,12 +33,13 @@ from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
 from lqrframe.model.history import choose_history, present_only
+from lqrframe.model.labels import by_labels
 from lqrframe.model.plants.base import input_delay, integrators
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.plants.matrices import Model
 from lqrframe.model.plants.trajectories import Trajectories
-from lqrframe.model.value import Value
+from lqrframe.model.value import Value, same, same_state
 from lqrframe.numerics.linalg import EPS, Array, identity, is_definite
 
 AnyPlant = Plant | ContinuousPlant | Simulator | Trajectories
@@ -115,9 +116,11 @@ class DesignProblem(Value):
             raise InvalidProblemError(f"cost must be a Cost(Q, R), but is a {type(cost).__name__}.")
         n, m = plant.n_states, plant.n_inputs
         stated = () if constraints is None else tuple(as_list(constraints))
-        covariance, rows, Z = _initial_spread(initial_covariance, initial_states, n)
-        fitted = _fit(stated, plant.state_names, plant.input_names)
-        sized = cost.sized(n, m)
+        states, inputs = plant.state_names, plant.input_names
+        covariance, rows, Z = _initial_spread(
+            by_labels(initial_covariance, states), by_labels(initial_states, states), n
+        )
+        fitted, sized = _fit(stated, states, inputs), cost.sized(n, m, states, inputs)
         if isinstance(plant, ContinuousPlant):
             _require_priced_inputs(sized.R)
         if allow_marginal := as_flag(allow_marginal, "allow_marginal"):
@@ -139,6 +142,16 @@ class DesignProblem(Value):
             n_states=n,
             n_inputs=m,
         )
+
+    @property
+    def model(self) -> Plant | ContinuousPlant:
+        """The plant, typed as one that is given by matrices. An error if it is not."""
+        if not isinstance(self.plant, Plant | ContinuousPlant):
+            raise UnsupportedProblemError(
+                f"This problem's plant is a {type(self.plant).__name__}, which has no matrices. "
+                "Use problem.plant, or the result.model of a design, which is the fit to its data."
+            )
+        return self.plant
 
     def replace(self, **changes: Any) -> Self:
         """Return a changed copy. Either way of giving `Z` displaces the other."""
@@ -169,7 +182,14 @@ class DesignProblem(Value):
         >>> augmented.plant.state_names, augmented.cost.Q.diagonal()
         (('level', 'integral of level'), array([2. , 0.1]))
         """
-        return self._augmented(integrators(self.plant, C), weight)
+        stage = integrators(self.plant, C)
+        summed = output_names(stage[1], self.plant.state_names)
+        groups = (
+            summed,
+            [f"integral of {name}" for name in summed],
+            getattr(self.plant, "output_names", ()),
+        )
+        return self._augmented(stage, by_labels(weight, *groups[: 2 + (C is None)]))
 
     def with_input_delay(self, steps: int) -> Self:
         """Return the problem in which each input acts `steps` periods late.
@@ -255,6 +275,15 @@ class DesignProblem(Value):
             for each in self.constraints
         ]
         return self._moved_to(plant, cost, constraints, stage)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, DesignProblem) or type(other) is not type(self):
+            return False
+        # A user's constraint need not define equality, so it is compared by what it holds.
+        own, theirs = dict(self._arguments), dict(other._arguments)
+        return same_state(own.pop("constraints"), theirs.pop("constraints")) and same(own, theirs)
+
+    __hash__ = Value.__hash__
 
     def _augmented(self, stage: Stage, weight: ArrayLike = 0) -> Self:
         plant = self.plant.augmented(stage)

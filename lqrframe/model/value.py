@@ -1,5 +1,7 @@
 """The base of everything that is validated once and never changed."""
 
+from dataclasses import is_dataclass
+from inspect import isclass, isroutine
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -72,6 +74,25 @@ def same(one: Any, other: Any) -> bool:
     if isinstance(one, tuple | list) and isinstance(other, tuple | list):
         return len(one) == len(other) and all(map(same, one, other))
     return bool(one == other)
+
+
+def same_state(one: Any, other: Any) -> bool:
+    """As `same`, and it also looks inside dataclasses and objects that define no equality."""
+    if one is other:
+        return True
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(same_state(one[k], other[k]) for k in one)
+    if isinstance(one, tuple | list) and isinstance(other, tuple | list):
+        return len(one) == len(other) and all(map(same_state, one, other))
+    is_plain = is_dataclass(one) or not any(
+        "__eq__" in vars(kind) for kind in type(one).__mro__[:-1]
+    )
+    if is_plain and type(one) is type(other) and not (isclass(one) or isroutine(one)):
+        try:
+            return same_state(one.__reduce_ex__(2)[1:3], other.__reduce_ex__(2)[1:3])
+        except (TypeError, RecursionError):  # it cannot be pickled, or it holds itself
+            return False
+    return bool(one.equals(other)) if hasattr(one, "equals") else same(one, other)
 
 
 def _brief(value: object) -> str:

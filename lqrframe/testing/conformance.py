@@ -76,6 +76,7 @@ def designer_checks(
     checks: dict[str, Callable[[Designer], None]] = {"declarations": _declarations}
     checks |= {name: partial(_answers, name=name) for name in standard_problems()}
     checks |= {f"problems[{i}]": partial(_solves, problem=each) for i, each in enumerate(own)}
+    checks["own_constraints"] = partial(_has_own_problems, own=own)
     checks["unstabilizable"] = _unstabilizable
     for check in _repeatable, _mutates_nothing, _pickles, _stops_when_told:
         checks[check.__name__.lstrip("_")] = partial(_on_a_sample, check=check, own=own)
@@ -92,7 +93,8 @@ def check_designer(designer: DesignerLike, problems: Iterable[DesignProblem] | N
     ----------
     designer : Designer, subclass of Designer, or str
     problems : list of DesignProblem, optional
-        Further problems that it must solve, such as those with a constraint of your own.
+        Further problems that it must solve, and at least one for each constraint class
+        of your own that it accepts. Let the constraint bind in it.
 
     Raises
     ------
@@ -161,6 +163,20 @@ def _answers(designer: Designer, name: str) -> None:
     if not isinstance(problem.plant, Model):
         problem = problem.replace(plant=standard_problems()["plain"].plant)
     _expect_the_optimum(designer, evaluate(problem, result.K))
+
+
+def _has_own_problems(designer: Designer, own: list[DesignProblem]) -> None:
+    """Only a problem with a constraint can show that the designer honours it."""
+    standard = [each for problem in standard_problems().values() for each in problem.constraints]
+    for kind in designer.accepts:
+        if any(isinstance(each, kind) for each in standard):
+            continue
+        problems = [p for p in own if any(isinstance(each, kind) for each in p.constraints)]
+        _expect(
+            problems,
+            f"it accepts {kind.__name__}, which none of the test problems has, so nothing shows "
+            f"that it honours one. Pass problems=[...], with a problem that has a {kind.__name__}.",
+        )
 
 
 def _solves(designer: Designer, problem: DesignProblem) -> None:

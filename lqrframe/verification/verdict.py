@@ -11,6 +11,8 @@ from lqrframe.errors import DesignFailedError, warn
 from lqrframe.errors.wording import listing
 from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_array, as_matrix, read_only
+from lqrframe.model.constraints.base import describe_miss
+from lqrframe.model.labels import by_labels
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
 from lqrframe.numerics.linalg import Array
@@ -58,6 +60,7 @@ def evaluate(problem: DesignProblem, K: ArrayLike) -> DesignResult:
 
 
 def _as_gain(given: ArrayLike, problem: DesignProblem) -> Array:
+    given = by_labels(given, problem.plant.state_names, problem.plant.input_names)
     gain, m, n = as_array(given, "K"), problem.n_inputs, problem.n_states
     C = problem.structure.C if problem.structure else None
     if C is not None and gain.size == m * len(C) != m * n:
@@ -144,7 +147,7 @@ def _reject_faults(result: DesignResult) -> None:
             K=result.K,
         )
     if broken := [check for check in result.checks if not check.satisfied]:
-        faults = listing((f"{c.name} is {c.value:.7g}, over {c.bound:.7g}" for c in broken), most=4)
+        faults = listing(map(describe_miss, broken), most=4)
         raise DesignFailedError(f"{proposed} breaks a constraint: {faults}. {remedy}", K=result.K)
 
 

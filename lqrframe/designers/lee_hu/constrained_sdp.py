@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from lqrframe.designers.lee_hu.semidefinite import MAX_SIZE, SemidefiniteDesigne
 from lqrframe.errors import DesignFailedError
 from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_count, as_positive
-from lqrframe.model.constraints.base import FEASIBLE, TOLERANCE
+from lqrframe.model.constraints.base import FEASIBLE, TOLERANCE, Constraint
 from lqrframe.model.constraints.energy import EnergyConstraint
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
@@ -147,7 +147,7 @@ class ConstrainedSDP(SemidefiniteDesigner):
     [6.65, 6.627]
     """
 
-    accepts = (EnergyConstraint,)
+    accepts: ClassVar[tuple[type[Constraint], ...]] = (EnergyConstraint,)
 
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """The base of the designers that have no model."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -21,7 +21,7 @@ class ModelFree(Designer):
     """Learns from one set of samples, or with a `horizon` from fresh runs under each gain."""
 
     needs_model = False
-    domains = ("discrete",)
+    domains: ClassVar[tuple[str, ...]] = ("discrete",)
 
     K0: Array | None
     horizon: int | None = None

@@ -1,7 +1,7 @@
 """Projected gradient descent from data."""
 
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,7 @@ from lqrframe.designers.lee_hu.projected_gd import (
 )
 from lqrframe.errors import InvalidProblemError
 from lqrframe.identification.estimate import DEFAULT_MAX_CALLS
+from lqrframe.model.constraints.base import Constraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
@@ -59,8 +60,8 @@ class ModelFreePGD(ModelFree):
     array([[0.579, 1.546]])
     """
 
-    accepts = (StructureConstraint,)
-    priority = 5
+    accepts: ClassVar[tuple[type[Constraint], ...]] = (StructureConstraint,)
+    priority: ClassVar[float | None] = 5
 
     def __init__(
         self,

@@ -1,6 +1,7 @@
 """Primal-dual Q-learning."""
 
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,7 +62,7 @@ class PrimalDualQ(ModelFree):
     [[0.5792 1.5456]] 18
     """
 
-    priority = 10
+    priority: ClassVar[float | None] = 10
 
     def __init__(
         self,

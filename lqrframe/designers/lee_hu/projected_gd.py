@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from functools import partial
 from itertools import count
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lqrframe.design.designer import Designer
 from lqrframe.design.proposal import Proposal
 from lqrframe.errors import DesignFailedError, InvalidProblemError
+from lqrframe.model.constraints.base import Constraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
@@ -50,8 +51,8 @@ class ProjectedGD(Designer):
     array([[0.5792, 1.5456]])
     """
 
-    accepts = (StructureConstraint,)
-    domains = ("discrete", "continuous")
+    accepts: ClassVar[tuple[type[Constraint], ...]] = (StructureConstraint,)
+    domains: ClassVar[tuple[str, ...]] = ("discrete", "continuous")
 
     def __init__(
         self,

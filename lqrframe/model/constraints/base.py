@@ -5,6 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, Self
 
+from lqrframe.errors.wording import format_gap
+from lqrframe.model.cost import Cost
+from lqrframe.model.plants.base import Dynamics
+from lqrframe.model.plants.continuous import ContinuousPlant
+from lqrframe.model.plants.discrete import Plant
 from lqrframe.numerics.linalg import Array
 
 TOLERANCE = 1e-6  # of a limit or a cost: what iterative methods reach, with room to spare
@@ -23,6 +28,8 @@ class Check:
     value, bound : float
     multiplier : float or None
         The cost that one more unit of `bound` would save, if the designer knows it.
+    at_least : bool, default False
+        The bound is a lower one, so that the limit holds if `value ≥ bound`.
 
     Examples
     --------
@@ -36,20 +43,81 @@ class Check:
     value: float
     bound: float
     multiplier: float | None = None
+    at_least: bool = False
 
     @property
     def slack(self) -> float:
-        """`bound - value`."""
-        return self.bound - self.value
+        """How far `value` is from `bound`. Negative if it is on the wrong side."""
+        return self.value - self.bound if self.at_least else self.bound - self.value
 
     @property
     def satisfied(self) -> bool:
         """Whether the limit holds. A value of NaN does not."""
-        return bool(self.value <= self.bound + TOLERANCE * abs(self.bound))
+        room = TOLERANCE * abs(self.bound)
+        return bool(
+            self.value >= self.bound - room if self.at_least else self.value <= self.bound + room
+        )
+
+
+def describe_miss(check: Check) -> str:
+    """A limit that does not hold, and by how much, as a message gives it."""
+    share = f" by {format_gap(-check.slack / abs(check.bound))}" if check.bound else ""
+    side = "under" if check.at_least else "over"
+    return f"{check.name} is {check.value:.7g}, {side} {check.bound:.7g}{share}"
+
+
+class StatedProblem(Protocol):
+    """What a constraint may read of the `DesignProblem` that it belongs to."""
+
+    @property
+    def cost(self) -> Cost:
+        """With full matrices."""
+
+    @property
+    def Z(self) -> Array:
+        """The covariance of the initial states."""
+
+    @property
+    def initial_states(self) -> Array | None:
+        """As rows, if they were given."""
+
+    @property
+    def plant(self) -> Dynamics:
+        """As it was given, with its names and its period."""
+
+    @property
+    def n_states(self) -> int:
+        """The number of states."""
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of inputs."""
 
 
 class ClosedLoop(Protocol):
-    """What a constraint may read of the result that it judges."""
+    """The type of what `Constraint.check` is given: the part of a `DesignResult` that it may read.
+
+    Examples
+    --------
+    >>> import lqrframe as lq
+    >>> def slowest_time_constant(result: lq.ClosedLoop) -> float:
+    ...     return float(1 / -result.poles.real.max())
+    >>> problem = lq.DesignProblem(lq.ContinuousPlant(0, 1), lq.Cost(1, 1))
+    >>> slowest_time_constant(lq.evaluate(problem, 4))
+    0.25
+    """
+
+    @property
+    def problem(self) -> StatedProblem:
+        """The problem, with its cost and initial states."""
+
+    @property
+    def model(self) -> Plant | ContinuousPlant:
+        """The plant as matrices, undiscounted. For a simulator or a log, their fit."""
+
+    @property
+    def cost(self) -> float:
+        """`tr(ZX)`."""
 
     @property
     def K(self) -> Array:
