@@ -137,3 +137,152 @@ def test_a_clock_gives_its_period_and_shows_a_lost_sample(clock, dt):
     lacking = {name: [*cells[:500], *cells[501:]] for name, cells in {**LONG, "t": clock}.items()}
     with pytest.raises(lq.InvalidProblemError, match=r"'t', row 500.*uneven"):
         read(lacking, time="t")
+
+
+def test_dt_alone_gives_the_period():
+    assert read(dt=0.1) == read(time="t") == read(time="t", dt=0.1)
+    with pytest.raises(lq.InvalidProblemError, match="dt must be one positive number"):
+        read(dt=0)
+
+
+def test_resampling_interpolates_states_and_averages_what_is_held():
+    table = {"t": [0, 1, 3.5, 4, 6.1], "level": [0, 2, 7, 8, 12.2], "valve": [4, 0, 8, 0.1, None]}
+    log = read(table | {"load": [1, 1, 1, 3, 0]}, ["level"], time="t", dt=2, disturbances=["load"])
+    assert log.dt == 2
+    assert log.states[0].ravel() == pytest.approx([0, 4, 8, 12])
+    assert log.inputs[0].ravel().tolist() == [2, 2, 0.1]
+    assert log.disturbances[0].ravel().tolist() == [1, 1, 3]
+
+
+def lag_at(steps):
+    """A plant with a time constant of a second, sampled after each of these steps."""
+    u = np.random.default_rng(0).normal(size=len(steps)).repeat(8)[: len(steps)]
+    x = 1e-4 * np.random.default_rng(1).normal(size=len(steps))
+    for k, decay in enumerate(np.exp(-steps[1:])):
+        x[k + 1] += decay * x[k] + (1 - decay) * u[k]
+    return {"t": np.cumsum(steps), "level": x, "valve": u}
+
+
+STEADY = np.full(400, 0.05)
+UNEVEN = {
+    "overrun": np.r_[STEADY, 0.23, STEADY],
+    "overrun and catching up": np.r_[STEADY, 0.4, 0.002, 0.002, 0.01, STEADY],
+    "wandering": 0.05 + 0.01 * np.sin(np.arange(900) / 100),
+}
+
+
+@pytest.mark.parametrize("steps", UNEVEN.values(), ids=UNEVEN)
+def test_an_uneven_clock_is_refused_with_the_dt_that_mends_it(steps):
+    with pytest.raises(lq.InvalidProblemError, match=r"'t', row.*uneven.*dt=0.05"):
+        read(lag_at(steps), ["level"], time="t")
+    log = read(lag_at(steps), ["level"], time="t", dt=0.05)
+    model = lq.solve(lq.DesignProblem(log, lq.Cost(1, 1))).model
+    assert [1 - model.A.item(), model.B.item()] == pytest.approx([1 - np.exp(-0.05)] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize("dt", [None, 0.05])
+@pytest.mark.filterwarnings("ignore:. of 804 rows are left out")
+def test_an_overrun_can_start_a_new_run_instead(dt):
+    table = lag_at(UNEVEN["overrun and catching up"])
+    log = read(table, ["level"], time="t", dt=dt, split_at_gaps=True)
+    assert [len(x) for x in log.states] == [400, 401]
+
+
+def test_resampling_guesses_little_in_silence():
+    def resampled(steps, dt):
+        return read(lag_at(steps), ["level"], time="t", dt=dt)
+
+    with pytest.warns(lq.LQRWarning, match="jumps by 3 after row 399.*split_at_gaps"):
+        resampled(np.r_[STEADY, 3, STEADY], 0.05)
+    with pytest.warns(lq.LQRWarning, match="Most samples are then interpolated"):
+        resampled(STEADY, 0.01)
+    for steps, dt, message in [
+        (STEADY, 1e-300, "column's own unit"),
+        (np.r_[STEADY, 1e9, STEADY], 0.05, "jumps by 1e.09.*split_at_gaps"),
+        (STEADY, 50, "longer than every run"),
+        (np.r_[STEADY, -0.01, STEADY], 0.05, "row 400.*Sort"),
+    ]:
+        with pytest.raises(lq.InvalidProblemError, match=message):
+            resampled(steps, dt)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "dt"),
+    [
+        ("00:59.0 00:59.5 01:00.0 01:00.5", 0.5),
+        ("59:59 59:59,5 00:00 00:00,5", 0.5),
+        ("59:59.0 59:59.5 1:00:00.0 1:00:00.5", 0.5),
+        ("119:59.0 119:59.5 120:00.0 120:00.5", 0.5),
+        ("09:58 09:59 10:00 10:01", 60),
+    ],
+)
+def test_minutes_and_seconds_are_told_from_hours_and_minutes_by_their_fraction(stamps, dt):
+    assert read(FRAME[:4].assign(t=stamps.split()), time="t").dt == dt
+
+
+@pytest.mark.parametrize("kind", [np.array, np.ma.array, np.ndarray.tolist])
+def test_the_columns_of_a_matrix_go_by_number(kind):
+    matrix = kind(FRAME[["t", "level", "flow", "valve"]].to_numpy())
+    log = lq.Trajectories.from_table(matrix, [1, 2], 3, time=0)
+    assert log == read(time="t").replace(
+        state_names=["column 1", "column 2"], input_names=["column 3"]
+    )
+    for states in [4], ["level"], [-1]:
+        with pytest.raises(lq.InvalidProblemError, match="by number, here from 0 to 3"):
+            lq.Trajectories.from_table(matrix, states, [3])
+    with pytest.raises(lq.InvalidProblemError, match="Transpose"):
+        lq.Trajectories.from_table(np.transpose(matrix), [1], [3])
+
+
+COUNT = np.arange(8)
+NUMBERS = [
+    *(COUNT.astype(kind) for kind in ("i1", "u8", "f2", "g", "S", "U", "T", "O")),
+    *(pd.Series(COUNT, dtype=kind) for kind in ("Int64", "Float32", "category", "Sparse[int]")),
+    *(pl.Series(COUNT).cast(kind) for kind in (pl.Int128, pl.Decimal(30, 2), pl.String, pl.UInt8)),
+    COUNT[None],
+]
+TIMES = {
+    "M8[M]": 30.4 * 86400,
+    "M8[Y]": 365.25 * 86400,
+    "m8[M]": 30.4 * 86400,
+    "M8[W]": 7 * 86400,
+    "m8[20ms]": 0.02,
+    "m8[as]": 1e-18,
+    "M8[ns]": 1e-9,
+}
+OTHERS = [
+    *(COUNT.astype(kind) for kind in ("c16", "m8", "V8", "i4,i4")),
+    [10**400] * 8,
+    [np.ones(k % 3 + 1) for k in COUNT],
+    [{"a": 1}] * 8,
+    pd.Series(pd.interval_range(0, 8)),
+    pl.Series([[1, 2]] * 8),
+    pl.Series([[1]] * 8, dtype=pl.List(pl.Int128)),
+    pl.Series([{"a": 1, "b": 2}] * 8),
+    pl.Series([None] * 8),
+    pl.Series([b"\xff"] * 8),
+]
+
+
+@pytest.mark.parametrize("column", NUMBERS)
+def test_numbers_of_any_type_are_read(column):
+    log = read(FRAME.to_dict("list") | {"flow": column, "t": column}, time="t")
+    assert (log.states[0][:, 1].tolist(), log.dt) == (COUNT.tolist(), 1)
+
+
+@pytest.mark.parametrize(("kind", "dt"), TIMES.items())
+def test_times_in_any_unit_are_read(kind, dt):
+    log = read(FRAME.to_dict("list") | {"t": COUNT.astype(kind)}, time="t")
+    assert log.dt == pytest.approx(dt, rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("column", OTHERS)
+@pytest.mark.parametrize("role", ["flow", "t"])
+def test_any_other_type_is_refused_by_name(column, role):
+    with pytest.raises(lq.InvalidProblemError, match=f"Column '{role}'"):
+        read(FRAME.to_dict("list") | {role: column}, time="t")
+
+
+def test_a_run_label_that_is_a_list_is_refused_by_name():
+    with pytest.raises(lq.InvalidProblemError, match=r"'r', row 0.*no label"):
+        read(FRAME.assign(r=[[1]] * 8), run="r")

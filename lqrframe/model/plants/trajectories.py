@@ -110,34 +110,39 @@ class Trajectories(Dynamics):
     def from_table(
         cls,
         table: Any,
-        states: Sequence[str],
-        inputs: Sequence[str],
-        run: str | None = None,
-        time: str | None = None,
+        states: Sequence[str | int],
+        inputs: Sequence[str | int],
+        run: str | int | None = None,
+        time: str | int | None = None,
         *,
         split_at_gaps: bool = False,
-        disturbances: Sequence[str] | None = None,
+        disturbances: Sequence[str | int] | None = None,
         offset: bool = False,
         drop_outliers: bool = False,
+        dt: float | None = None,
     ) -> "Trajectories":
         """Pick a log out of a table by column names.
 
         Parameters
         ----------
-        table : pandas or polars DataFrame, or dict of columns
+        table : pandas or polars DataFrame, dict of columns, or matrix
+            The columns of a matrix, such as one from a ``.mat`` file, go by number, from 0.
         states, inputs : list of str
             The columns to use. They also become the signals' names.
         run : str, optional
             A column that says which run each row belongs to.
         time : str, optional
-            A column or an index of numbers or time stamps, which gives `dt`. Stamps may jitter or
-            be rounded, but no sample may be missing.
+            A column or an index of numbers or time stamps, which gives the period. Stamps may
+            jitter or be rounded. Unless `dt` is given, no sample may be missing.
         split_at_gaps : bool, default False
             Start a new run after a jump in time or a row with an empty cell, instead of raising.
         disturbances : list of str, optional
             The columns of measured signals that act on the plant but are not ours to set.
         offset, drop_outliers : bool, default False
             As for `Trajectories`.
+        dt : float, optional
+            Without `time`, the period. With it, the period to resample an uneven log to: states are
+            interpolated, and inputs and disturbances are averaged as held signals.
 
         Examples
         --------
@@ -148,7 +153,7 @@ class Trajectories(Dynamics):
         (0.5, ('level',))
         """
         signals = {"states": states, "inputs": inputs, "disturbances": disturbances}
-        arguments, rows = read_table(table, signals, run, time, split_at_gaps)
+        arguments, rows = read_table(table, signals, run, time, split_at_gaps, as_period(dt))
         log = cls(**arguments, offset=offset, drop_outliers=drop_outliers)
         vars(log).update(table_rows=rows)
         return log

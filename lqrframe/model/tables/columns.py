@@ -30,13 +30,18 @@ def is_empty(cell: Any) -> bool:
         return cell is None or cell is np.ma.masked or bool(cell != cell)
     except TypeError:  # pandas.NA refuses to be a truth value
         return True
+    except (ValueError, ArithmeticError):  # an array, or a decimal's signalling NaN
+        return False
 
 
 class Columns:
-    """Those of a pandas or polars frame, a record array or a dict, and a frame's index."""
+    """Those of a data frame, a record array, a dict or a matrix, and a frame's index."""
 
     def __init__(self, table: Any) -> None:
         names = getattr(getattr(table, "dtype", None), "names", None)
+        self.is_bare = names is None and isinstance(table, np.ndarray | list | tuple)
+        if self.is_bare:
+            table = dict(enumerate(_as_matrix(table).T))
         if names is None and hasattr(table, "keys"):
             names = table.keys()
         elif names is None and hasattr(table, "get_column"):
@@ -44,8 +49,8 @@ class Columns:
         if names is None:
             remedy = "Call collect()" if hasattr(table, "collect") else "Read a file with pandas"
             raise InvalidProblemError(
-                f"table must be a DataFrame or a dict of columns, but is a {type(table).__name__}. "
-                f"{remedy} first."
+                "table must be a DataFrame, a dict of columns or a matrix, but is a "
+                f"{type(table).__name__}. {remedy} first."
             )
         self.table, self.names = table, list(names)
         # An index without a name goes by the one that pandas gives it as a column.
@@ -55,6 +60,11 @@ class Columns:
     def find(self, name: object, argument: str) -> Any:
         """The table's own name for a column, despite spaces or letter case if only one fits."""
         known = [*self.names, *(level for level in self.levels if level not in self.names)]
+        if self.is_bare and not (isinstance(name, numbers.Integral) and name in known):
+            raise InvalidProblemError(
+                f"{argument} names the column {quoted(name)}, but the columns of a matrix go by "
+                f"number, here from 0 to {len(known) - 1}."
+            )
         if name in known:
             return name
         fitting = list(dict.fromkeys(each for each in known if _plain(each) == _plain(name)))
@@ -69,6 +79,10 @@ class Columns:
             f"{start} the table lacks.{suggestion(name, self.names)} It has "
             f"{listing(map(quoted, self.names))}.{self._misread(name)}"
         )
+
+    def signal_name(self, name: object) -> str:
+        """What the signal in a column is called."""
+        return f"column {name}" if self.is_bare else str(name)
 
     def _misread(self, name: object) -> str:
         """How a file may have been read wrongly, to judge by the names that came of it."""
@@ -88,7 +102,8 @@ class Columns:
             column = _as_array(self.table[found])
         else:
             column = _as_array(self.table.index.get_level_values(self.levels.index(found)))
-        column = column[:, 0] if column.shape[1:] == (1,) else column
+        if column.ndim == 2 and 1 in column.shape:  # as a .mat file holds a vector
+            column = column.ravel()
         if column.ndim != 1 or not column.size:
             raise InvalidProblemError(
                 f"Column {quoted(name)} must be one column of cells, but has shape {column.shape}. "
@@ -109,15 +124,32 @@ def _plain(name: object) -> str:
     return "".join(each for each in text if each.isprintable() and each not in ' "')
 
 
+def _as_matrix(table: Any) -> Array:
+    matrix: Array = table if isinstance(table, np.ma.MaskedArray) else _as_array(table)
+    if matrix.ndim != 2 or matrix.shape[1] > len(matrix):
+        raise InvalidProblemError(
+            f"table has shape {matrix.shape}, but a matrix needs a row for each time and a column "
+            "for each signal, and more rows than columns. Transpose it if time runs along its rows."
+        )
+    return matrix
+
+
 def _as_array(cells: Any) -> Array:
     dtype: Any = getattr(cells, "dtype", None)
+    if hasattr(dtype, "is_nested") and "Int128" in str(dtype):
+        # NumPy has no integers this wide, and polars panics if it is asked to convert them.
+        return np.fromiter(cells.to_list(), dtype=object)
     if isinstance(cells, np.ma.MaskedArray):
         if dtype.kind in "mM":
             return np.asarray(cells.filled(dtype.type("NaT")))
         return np.array(cells.tolist(), dtype=object)
     if getattr(dtype, "tz", None):  # pandas would make an object of every zoned time
         return np.asarray(cells, dtype=f"datetime64[{dtype.unit}]")
-    return np.asarray(cells, dtype=object if dtype is None else None)
+    try:
+        column = np.asarray(cells, dtype=object if dtype is None else None)
+    except ValueError:  # the cells are arrays of several shapes
+        return np.fromiter(cells, dtype=object)
+    return np.char.decode(column, "latin-1") if column.dtype.kind == "S" else column
 
 
 def number_in(cell: Any) -> float | None:
@@ -125,7 +157,10 @@ def number_in(cell: Any) -> float | None:
     if isinstance(cell, np.timedelta64):  # which NumPy counts as an integer
         return None
     if isinstance(cell, numbers.Real | np.bool_):
-        return float(cell)
+        try:
+            return float(cell)
+        except OverflowError:
+            return np.inf
     if _NUMBER.fullmatch(text := str(cell).strip().replace("\N{MINUS SIGN}", "-")):
         return float(text)
     return np.nan if is_empty(cell) else None
@@ -134,7 +169,8 @@ def number_in(cell: Any) -> float | None:
 def as_numbers(column: Array, name: object, hint: str = "") -> Array:
     """The column in doubles, with NaN for its empty cells."""
     if column.dtype.kind in "biuf":
-        values = column.astype(float, copy=False)
+        with np.errstate(over="ignore"):
+            values = column.astype(float, copy=False)
     else:
         cells = (column.astype(str) if column.dtype.kind in "mM" else column).tolist()
         found = [*map(number_in, cells)]
