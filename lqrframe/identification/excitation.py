@@ -13,9 +13,8 @@ from lqrframe.numerics.linalg import Array, nonzero
 _REFUSAL = "The data do not excite the plant: "
 
 
-def require_excitation(fit: ARXFit, log: Trajectories) -> None:
-    """Raise `InvalidProblemError` if the effect of some state or input cannot be seen."""
-    _require_each_signal(fit, log)
+def require_free_inputs(fit: ARXFit, log: Trajectories) -> None:
+    """Raise `InvalidProblemError` if feedback from past states leaves an input no freedom."""
     if fit.lags and (determined := fit.fed_back_input(fit.lags)) is not None:
         name = log.input_names[determined]
         raise InvalidProblemError(
@@ -33,7 +32,8 @@ def add_random_signal(name: str) -> str:
     )
 
 
-def _require_each_signal(arx: ARXFit, log: Trajectories) -> None:
+def require_excitation(arx: ARXFit, log: Trajectories) -> None:
+    """Raise `InvalidProblemError` if the effect of some state or input cannot be seen."""
     samples = arx.samples
     n, m = samples.n, samples.m
     # The constant and the disturbances come first. That they repeat each other does no harm.

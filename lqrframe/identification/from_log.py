@@ -4,10 +4,15 @@ import numpy as np
 
 from lqrframe.errors import warn
 from lqrframe.errors.wording import listing, quoted
-from lqrframe.identification.excitation import add_random_signal, require_excitation
+from lqrframe.identification.excitation import (
+    add_random_signal,
+    require_excitation,
+    require_free_inputs,
+)
 from lqrframe.identification.findings import Estimate, Hidden, augmented_excitation
 from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.identification.fit_error import FitError
+from lqrframe.identification.input_faults import report_input_faults
 from lqrframe.model.arguments import read_only
 from lqrframe.model.history import Reading, read, require_samples
 from lqrframe.model.plants.trajectories import Trajectories
@@ -32,9 +37,12 @@ def learn_from_log(log: Trajectories, seed: int) -> Estimate:
     if own.whole.samples == own.regression.width:
         warn(f"{len(own.rows)} samples fit exactly whatever their noise, so nothing checks them.")
 
-    influences = hidden = unsettled = None
+    order = influences = hidden = unsettled = None
     if own.regression.unexplained.max() > _NOISELESS:
         order = choose_order(samples, own.lags)
+        report_input_faults(samples, order.lags, log)  # first, as a fault can look like feedback
+    require_free_inputs(own, log)
+    if order:
         _report_drift(order, log)
         if order.lags > own.lags:
             best = ARXFit.of(samples, order.lags, capped=True)
