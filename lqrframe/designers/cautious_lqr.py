@@ -1,6 +1,7 @@
 """A gain from a log that allows for what the log does not show."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from lqrframe.design.proposal import Proposal
 from lqrframe.errors import (
     DesignFailedError,
     InfeasibleError,
+    InvalidProblemError,
+    LQRError,
     NoOptimumError,
     collected_warnings,
 )
@@ -19,6 +22,7 @@ from lqrframe.identification.context import DesignContext
 from lqrframe.identification.fit import blank_model
 from lqrframe.identification.fit_error import SAFE
 from lqrframe.model.constraints.base import Constraint
+from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
@@ -66,7 +70,8 @@ class CautiousLQR(Designer):
     of the plausible plants that have them.
 
     Each design on the fitted model is made by the designer that `solve` chooses for that model, so
-    it takes the constraints that those designers take.
+    it takes the constraints that those designers take. If that one finds no optimum of the fit, the
+    designer that `solve` chooses for a simulator is tried on it.
 
     `details` holds the ``caution`` ``γ``, the name of that ``designer``, the number of ``samples``,
     and the ``risk``, which is one over the standard deviations that the loop is sure to survive.
@@ -135,7 +140,7 @@ class _Search:
         assert self.estimate.error is not None
         self.model, self.error = self.estimate.fit.model, self.estimate.error
         self.fitted = context.problem.replace(plant=self.model)
-        self.optimum = _design_on_fit(self.fitted, monitor)
+        self.optimum = _optimum_of_fit(self.fitted, monitor)
         # A discount may leave the loop unstable on purpose. Then only the cost must stay finite.
         self.radius = 1 if self.optimum.stable else self.fitted.cost.discount**-0.5
 
@@ -146,10 +151,8 @@ class _Search:
         for caution in _LEVELS.tolist():
             try:
                 design = _design_on_fit(_with_weights(self.fitted, caution * weights), self.monitor)
-            except DesignFailedError:
-                if self.monitor.should_stop:
-                    return
-                continue
+            except (DesignFailedError, InvalidProblemError):
+                return
             yield self._judged(caution, design)
             if design.cost > _DROWNED * abs(_own_cost(design, self.fitted)):
                 return
@@ -198,8 +201,28 @@ def _no_designer(problem: DesignProblem) -> str:
     return f"it designs on the fitted model, and solve has no designer for a model with {kinds}"
 
 
-def _design_on_fit(fitted: DesignProblem, monitor: Monitor) -> DesignResult:
-    if (designer := _designer_for(fitted)) is None:
+def _optimum_of_fit(fitted: DesignProblem, monitor: Monitor) -> DesignResult:
+    try:
+        return _design_on_fit(fitted, monitor)
+    except (DesignFailedError, InvalidProblemError):
+        # A method that needs no model may still find a gain, as when a singular R leaves several
+        # equally good. It is shown the fit as a simulator, with every state as the plant's own.
+        model = fitted.model
+        plain = fitted.replace(
+            plant=Plant(model.A, model.B, None, model.dt, model.states, model.inputs)
+        )
+        for _, designer in fitting_designers(plain, automatic=True):
+            if not designer.needs_model and not monitor.should_stop:
+                with suppress(LQRError):
+                    return _design_on_fit(plain, monitor, designer)
+                break
+        raise
+
+
+def _design_on_fit(
+    fitted: DesignProblem, monitor: Monitor, designer: Designer | None = None
+) -> DesignResult:
+    if (designer := designer or _designer_for(fitted)) is None:
         raise DesignFailedError(f"CautiousLQR found no gain: {_no_designer(fitted)}.")
 
     def on_iteration(record: dict[str, Any]) -> bool:

@@ -130,6 +130,13 @@ def test_what_no_designer_takes_on_a_model_is_refused():
         lq.solve(STATED, "CautiousLQR")
 
 
+def test_weights_that_leave_the_gain_undecided_still_give_one():
+    twins = lq.DesignProblem(lq.Plant(0.5, [[1, 2]]), lq.Cost(1, 1))
+    result = lq.solve(logged(30, noise=0, stated=twins).replace(cost=lq.Cost(1, 0)))
+    assert result.details["designer"] == "PrimalDualQ"
+    assert result.cost == pytest.approx(1)
+
+
 def test_limits_that_the_fit_cannot_meet_are_no_proof_about_the_plant():
     with pytest.raises(lq.DesignFailedError, match="LagrangianARE found no gain for the model"):
         lq.solve(logged(300).replace(constraints=lq.EnergyConstraint(inputs=1e-6)))
