@@ -63,7 +63,16 @@ logged = lq.solve(lq.DesignProblem(log, cost))
 print(logged)
 
 # %% [markdown]
-# The report now says how sure it is. Last, both gains run in the environment, with its true
+# For a log, `solve` chooses `CautiousLQR`, and the report says how sure it is. This log is ample,
+# so the gain is the optimum of the fitted model. From only its first two runs, the designer allows
+# for what they do not show, and says what to record next.
+
+# %%
+few = lq.Trajectories.from_table(table[table.run < 2], states, inputs, run="run", time="time")
+print(lq.solve(lq.DesignProblem(few, cost)))
+
+# %% [markdown]
+# Last, the gains from the simulator and from the whole log run in the environment, with its true
 # nonlinear motion and its limit on torque.
 
 
