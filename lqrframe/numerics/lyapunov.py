@@ -122,7 +122,7 @@ def improve(
     correction, horizon = _rough_sum(M, residual, time)
     X = symmetric(X + correction)
     error = scaled_size(correction, X)
-    if scales and len(M) >= _CERTIFY_FROM:
+    if scales and len(M) >= _CERTIFY_FROM and error > _CERTIFIED:
         error = min(error, _largest_in_norm(correction, X, scales))
     # A residual can round to zero by luck, but rounding still adds up over the loop's memory.
     floor = EPS * horizon / 4
@@ -133,7 +133,8 @@ def _rough_sum(M: Array, W: Array, time: Time) -> tuple[Array, int]:
     """The cost-to-go to the few digits that a correction needs, and the horizon that it took."""
     step, root = _as_stein(M, time)
     total, horizon = W if root is None else _rough_through(root, W), 1
-    for power in squares(step, neglect=1e-4):  # these prove stability, so they stay in doubles
+    # The squares prove stability, so they stay in doubles. On a large plant each one counts.
+    for power in squares(step, neglect=1e-4 if len(M) < 2 * LARGE else 1e-2):
         total, horizon = total + _rough_through(power, total), 2 * horizon
     return total, horizon
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqrframe.numerics.interruption import InterruptedSolveError, interruptible
-from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.linalg import SMALL, Array
 from lqrframe.numerics.marginal.solver import solve_marginal
 from lqrframe.numerics.pbh import Eigenmode, is_out_of_play
 from lqrframe.numerics.riccati.solver import OnStep, RiccatiSolution, RiccatiSolver
@@ -23,6 +23,8 @@ def solve_optimum(
     """The marginal solution if there is one and it is allowed, and else the stabilizing one."""
     with np.errstate(all="ignore"):
         solver = RiccatiSolver(system, on_step=on_step, Z=Z)
+        if len(system.A) < SMALL:  # it is done before a time limit could matter
+            return _solve(system, solver, allow_marginal)
         try:
             with interruptible(solver.should_stop):
                 return _solve(system, solver, allow_marginal)

@@ -235,7 +235,9 @@ def _better_start(system: System, weighted: Array, input_weight: Array) -> Array
         return float(np.nan_to_num(x**-2 @ squares @ x**2 + outside - least, nan=np.inf))
 
     with np.errstate(all="ignore"):
-        best: Array = min(np.ones(len(A)), _symmetric_units(squares, mutual, weighted), key=excess)
+        best = np.ones(len(A))  # the user's own
+        if not 1e3 * excess(best) < min(excess(weighted), least):
+            best = min(best, _symmetric_units(squares, mutual, weighted), key=excess)
         if not 2 * excess(best) < excess(weighted):
             return weighted
     return best / float(np.sqrt(seen * best**2).max() or 1)

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqrframe.numerics.domain import without_cross_term
 from lqrframe.numerics.interruption import checkpoint
-from lqrframe.numerics.linalg import Array, nonzero, norm, symmetric
+from lqrframe.numerics.linalg import LARGE, Array, is_definite, nonzero, norm, symmetric
 from lqrframe.numerics.lyapunov import UnstableError
 from lqrframe.numerics.marginal.noise import EntryNoise
 from lqrframe.numerics.marginal.split_loop import (
@@ -87,6 +88,8 @@ def solve_marginal(system: System) -> RiccatiSolution | None:
     """The limit of the optimum as a discount fades. None if no mode is marginal, or none exists."""
     units = plain_units(system)
     scaled = units.system_in(system)
+    if len(system.A) >= LARGE and _is_clear_of_the_edge(scaled, units.rate):
+        return None
     for share in _STARTS:
         checkpoint()
         discount = share * units.rate
@@ -124,6 +127,21 @@ def leaves_only_unreachable_modes(system: System, K: Array) -> bool:
             if reach <= COUPLING_MARGIN * np.linalg.norm(L) and noise.hides_reach(L):
                 return True
     return False
+
+
+def _is_clear_of_the_edge(system: System, rate: float) -> bool:
+    """Whether the plant has no pole that could be marginal, which saves a large one the search.
+
+    Once a feedback cancels `N`, both an uncontrollable and an unweighted mode are the plant's own.
+    """
+    if not is_definite(system.R, margin=1e-8):
+        return False
+    try:
+        spectrum = Spectrum(without_cross_term(system.matrices)[0], system.time)
+    except np.linalg.LinAlgError:
+        return False
+    poles = np.concatenate([spectrum.poles, spectrum.mended(system.time, rate)])
+    return bool(np.abs(system.time.growth(poles)).min() > 10 * POLE_MARGIN * rate)
 
 
 def _from_start(system: System, units: Units, K: Array, count: int) -> RiccatiSolution | None:

@@ -118,8 +118,8 @@ class SplitLoop:
         noise = EntryNoise(system, self.units.rate, pole)
         if not (
             noise.hides_growth(growth, part.V @ part.L)
-            and noise.is_uncontrollable(L)
-            and noise.is_unweighted(V, self.K)
+            and (not L.size or noise.is_uncontrollable(L))
+            and (not V.size or noise.is_unweighted(V, self.K))
         ):
             return
         for vector in _sparse_basis(L.conj().T):
