@@ -1,8 +1,10 @@
 # %% [markdown]
 # # Balancing a pole when only its angle matters
 #
-# If the cost does not see where the cart is or how fast it rolls, the best gain does not bring it
-# back. Two poles stay on the unit circle, so by default there is no gain, and the error says why.
+# We want to keep a pole upright on a cart, and do not care where the cart goes. If the cost has no
+# weight on the cart's position or speed, the best gain does not bring it back, and two of the
+# loop's eigenvalues stay on the unit circle. No stabilizing gain is optimal, so by default `solve`
+# raises an error that names those modes.
 
 # %%
 import matplotlib.pyplot as plt
@@ -16,8 +18,8 @@ except lq.NoOptimumError as error:
     print(error, end="\n\n")
 
 # %% [markdown]
-# Here that is what we want. With the option the gain is verified as usual, and the report lists the
-# modes that it leaves alone.
+# Here a drifting cart is what we want, and `allow_marginal=True` says so. The gain is verified as
+# usual, and the report lists the modes that it leaves alone.
 
 # %%
 result = lq.solve(problem.replace(allow_marginal=True))

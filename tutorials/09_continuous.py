@@ -1,7 +1,9 @@
 # %% [markdown]
 # # Designing in continuous time, and what sampling costs
 #
-# A steel ball floats under a magnet. Left alone, its distance from rest doubles every 17 ms.
+# We want to hold a steel ball in the air under a magnet, and to know how fast the computer must be.
+# Left alone, the ball's distance from rest doubles every 17 ms. The continuous design comes first,
+# since no sampled controller can cost less.
 
 # %%
 import matplotlib.pyplot as plt
