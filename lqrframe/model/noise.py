@@ -1,7 +1,6 @@
 """The noise on a plant and on its sensors."""
 
 from collections.abc import Sequence
-from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.arguments import as_array, as_matrix, as_weight, expand_weight, is_semidefinite
 from lqrframe.model.augmentation import output_names
-from lqrframe.model.labels import Labels, by_labels, labels_of, positions
+from lqrframe.model.labels import by_labels, labels_of, rows_as_columns, with_labels
 from lqrframe.model.plants.matrices import Model
 from lqrframe.model.value import Value
 from lqrframe.numerics.linalg import Array, symmetric
@@ -49,9 +48,6 @@ class Noise(Value):
     G: Array | None
     actuator: Array
 
-    # Of the arguments that came as a Series or a frame. The plant will say what they mean.
-    _labels: dict[str, Labels]
-
     def __init__(
         self,
         process: ArrayLike,
@@ -60,25 +56,20 @@ class Noise(Value):
         G: ArrayLike | None = None,
         actuator: ArrayLike | None = 0,
     ) -> None:
-        process, sensor, actuator = map(_with_rows_as_columns, (process, sensor, actuator))
+        process, sensor, actuator = map(rows_as_columns, (process, sensor, actuator))
         at_inputs = as_covariance(0 if actuator is None else actuator, "actuator")
+        checked = {
+            "process": as_covariance(process, "process"),
+            "sensor": as_covariance(sensor, "sensor"),
+            "cross": None if cross is None else as_array(cross, "cross"),
+            "G": None if G is None else as_array(G, "G"),
+            "actuator": at_inputs if at_inputs.any() else None,
+        }
+        pairs = zip(checked.items(), (process, sensor, cross, G, actuator), strict=True)
         self._keep(
-            process=as_covariance(process, "process"),
-            sensor=as_covariance(sensor, "sensor"),
-            cross=None if cross is None else as_array(cross, "cross"),
-            G=None if G is None else as_array(G, "G"),
-            actuator=at_inputs if at_inputs.any() else None,
+            **{name: M if M is None else with_labels(M, given) for (name, M), given in pairs}
         )
-        given = zip(self._arguments, (process, sensor, cross, G, actuator), strict=True)
-        labels = {name: labels_of(value) for name, value in given if any(labels_of(value))}
-        self._set(actuator=at_inputs, _labels=labels)
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some constructor arguments changed, validated like a new one."""
-        changed = super().replace(**changes)
-        kept = {name: labels for name, labels in self._labels.items() if name not in changes}
-        changed.__setstate__(kept)
-        return changed
+        self._set(**{**checked, "actuator": at_inputs})
 
     def covariances(self, plant: Model) -> tuple[Array, Array, Array]:
         """The covariances of the noises on this plant's states and sensors, and between them."""
@@ -88,15 +79,16 @@ class Noise(Value):
         if self.G is None:
             G, q, sources, noises = None, n, "states", plant.states
         else:
-            G = as_matrix(self._ordered("G", [plant.states], []), "G", rows=n)
+            G = as_matrix(by_labels(self._arguments["G"], plant.states), "G", rows=n)
             q, sources = G.shape[1], "columns of G"
-            noises = (*self._labels.get("G", ()), None, None)[1] or ()
-        W = expand_weight(self._ordered_covariance("process", noises), "process", q, sources)
-        V = expand_weight(self._ordered_covariance("sensor", *sensors), "sensor", p, "rows of C")
+            columns = labels_of(self._arguments["G"])[1:]
+            noises = columns[0] if columns and columns[0] else ()
+            noises = plant.states if {*noises} == {*plant.states} else noises
+        W = self._covariance("process", q, sources, noises)
+        V = self._covariance("sensor", p, "rows of C", *sensors)
         cross = np.zeros((q, p))
         if self.cross is not None and (self.cross.size > 1 or self.cross.any()):
-            rows = sensors if self.cross.ndim == 1 and q == 1 else [noises]
-            cross = as_matrix(self._ordered("cross", rows, sensors), "cross", q, p)
+            cross = as_matrix(by_labels(self._arguments["cross"], noises, *sensors), "cross", q, p)
             if not is_semidefinite(np.block([[W, cross], [cross.T, V]]), split=q):
                 raise InvalidProblemError(
                     "cross is too large for these noises, as it implies a correlation above 1: "
@@ -106,8 +98,7 @@ class Noise(Value):
             if G is not None:
                 W, cross = symmetric(G @ W @ G.T), G @ cross
             if self.actuator.any():
-                given = self._ordered_covariance("actuator", plant.inputs)
-                at_inputs = expand_weight(given, "actuator", plant.n_inputs, "inputs")
+                at_inputs = self._covariance("actuator", plant.n_inputs, "inputs", plant.inputs)
                 W = W + symmetric(plant.B @ at_inputs @ plant.B.T)
         if not (np.isfinite(W).all() and np.isfinite(cross).all()):
             factors = (
@@ -116,40 +107,10 @@ class Noise(Value):
             raise InvalidProblemError(f"{factors} overflow when multiplied. Choose other units.")
         return W, V, cross
 
-    def _ordered(self, name: str, *signals: Sequence[Sequence[str]]) -> Array:
-        """An argument, with each axis in the order of the group of signals that labels it."""
-        M: Array = getattr(self, name)
-        for axis, (labels, groups) in enumerate(
-            zip(self._labels.get(name, ()), signals, strict=False)
-        ):
-            if order := positions(labels, *groups):
-                M = M.take(order, axis)
-        return M
-
-    def _ordered_covariance(self, name: str, *groups: Sequence[str]) -> Array:
-        M: Array = getattr(self, name)
-        for labels in self._labels.get(name, ()):
-            if M.ndim and (order := positions(labels, *groups)):
-                return M[np.ix_(*[order] * M.ndim)]
-        return M
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        plain = super().__reduce__()
-        return (*plain, self._labels) if self._labels else plain
-
-    def __setstate__(self, labels: dict[str, Labels]) -> None:
-        self._set(_labels={**self._labels, **labels})
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Noise) and super().__eq__(other) and self._labels == other._labels
-
-    __hash__ = Value.__hash__
-
-
-def _with_rows_as_columns(covariance: Any) -> Any:
-    """A frame whose two axes have the same labels, with both in one order."""
-    labels = labels_of(covariance)
-    return by_labels(covariance, labels[0]) if labels and labels[0] else covariance
+    def _covariance(self, name: str, size: int, what: str, *signals: Sequence[str]) -> Array:
+        """A full matrix, in the order of the signals that label it."""
+        ordered = as_weight(by_labels(self._arguments[name], *signals), name)
+        return expand_weight(ordered, name, size, what)
 
 
 def as_covariance(value: ArrayLike, name: str) -> Array:
