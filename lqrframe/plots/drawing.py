@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 
 MOST_NAMES = 24  # more labels than this overlap
+FEW = 10  # lines that matplotlib's own colours tell apart, and whose legend fits inside a plot
+BACKGROUND: dict[str, Any] = {"color": "0.75", "linewidth": 0.6, "zorder": 1.5}
+_DECADES = 100  # values that span this factor can be on a logarithmic axis
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -35,10 +38,28 @@ def name_ticks(axis: Any, names: Sequence[str], **style: Any) -> None:
     axis.set_ticks(shown, [literal(names[i]) for i in shown], fontsize="small", **style)
 
 
+def palette(count: int) -> list[Any]:
+    """So many colours, of which no two are the same."""
+    from matplotlib import colormaps
+
+    if count <= FEW:
+        return [f"C{i}" for i in range(count)]
+    strong, pale = (colormaps["tab20"](range(first, 20, 2)) for first in (0, 1))
+    dark = colormaps["turbo"](np.linspace(0, 1, max(count - 20, 1))) * [0.6, 0.6, 0.6, 1]
+    return [tuple(color) for color in np.vstack([strong, pale, dark])[:count]]
+
+
+def largest(sizes: Array, count: int) -> list[int]:
+    """The positions of the largest few, in their own order."""
+    return sorted(np.argsort(-np.nan_to_num(sizes), kind="stable")[:count].tolist())
+
+
 def name_lines(ax: "Axes", lines: Sequence[Any], names: Sequence[str]) -> None:
-    """Add a legend, unless it would cover the plot."""
-    if 0 < len(lines) <= MOST_NAMES:
-        labels = [literal(name) for name in names]
+    """Add a legend. A long one goes beside the plot, if the figure's layout makes room there."""
+    labels, figure = [literal(name) for name in names], ax.figure.figure
+    if len(lines) > FEW and figure.get_layout_engine() is not None:
+        ax.legend(lines, labels, fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
+    elif lines:
         ax.legend(lines, labels, fontsize="small", ncols=1 + (len(lines) - 1) // 6)
 
 
@@ -53,5 +74,22 @@ def place_values(ax: "Axes", values: Sequence[Any]) -> tuple[Array, Array]:
     x = np.array(values if numeric else range(len(values)), dtype=float)
     if not numeric:
         name_ticks(ax.xaxis, [str(value) for value in values])
+    elif spans_decades(x[x != 0]) and _is_more_even_in_logarithms(np.unique(x[x != 0])):
+        if x.all():
+            ax.set_xscale("log")
+        elif x.max() >= 10 * _DECADES * x[x != 0].min():  # a zero speaks for a linear axis
+            ax.set_xscale("symlog", linthresh=x[x != 0].min())
     order = np.argsort(x, kind="stable")
     return x[order], order
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether the finite values are positive, and the smallest would be lost on a linear axis."""
+    values = values[np.isfinite(values)]
+    return bool(len(values) and 0 < _DECADES * values.min() <= values.max())
+
+
+def _is_more_even_in_logarithms(x: Array) -> bool:
+    """Values in equal steps from near zero span decades too, and belong on a linear axis."""
+    linear, logarithmic = (np.diff(places).max() / np.ptp(places) for places in (x, np.log(x)))
+    return bool(logarithmic < linear)

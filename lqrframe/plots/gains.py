@@ -39,17 +39,19 @@ def poles(result: DesignResult | Estimator, *, ax: "Axes | None" = None) -> "Axe
     if left := [mode.eigenvalue for mode in result.marginal_modes]:
         ax.plot(np.real(left), np.imag(left), "sC3", fillstyle="none", ms=12, label="left alone")
     ax.set(xlabel="real", ylabel="imaginary", title="Poles")
-    ax.legend(fontsize="small", loc="upper left")
+    ax.legend(fontsize="small")
     return ax
 
 
 def _unit_circle(ax: "Axes", poles: Array) -> None:
     reach = np.abs(poles - 1).max()
-    close_in = 0 < reach < 0.4
-    circle = np.exp(1j * np.linspace(-1, 1, 721) * (3 * reach if close_in else np.pi))
+    close_in = 0 < reach < 0.7
+    circle = np.exp(1j * np.linspace(-1, 1, 721) * (2 * reach if close_in else np.pi))
     ax.plot(circle.real, circle.imag, color="0.4", linewidth=1, label="unit circle")
     if close_in:
-        ax.set(xlim=(1 - 1.2 * reach, 1 + 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach))
+        height = max(np.abs(poles.imag).max() + 0.2 * reach, 0.8 * reach)
+        right = max(poles.real.max(), 1) + 0.2 * reach
+        ax.set(xlim=(1 - 1.2 * reach, right), ylim=(-height, height))
     ax.set_aspect("equal")
 
 
@@ -82,7 +84,7 @@ def gain_pattern(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     ax, top = axes_or_new(ax), np.abs(K).max() or 1
     colors = colormaps["RdBu_r"].with_extremes(bad="0.75")
     image = ax.imshow(np.ma.masked_equal(K, 0), colors, vmin=-top, vmax=top, interpolation="none")
-    ax.set_aspect("equal" if K.shape[1] <= 4 * len(K) else "auto")
+    ax.set_aspect("equal" if K.shape[1] <= min(4 * len(K), MOST_NAMES) else "auto")
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.03, 1)))
     name_ticks(ax.xaxis, plant.state_names, rotation=45, ha="right", rotation_mode="anchor")
     name_ticks(ax.yaxis, plant.input_names)

@@ -1,5 +1,6 @@
 """Signals over time."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,19 +9,29 @@ from numpy.typing import ArrayLike
 
 from lqrframe.deployment.controller import Controller
 from lqrframe.deployment.simulation import Run
-from lqrframe.deployment.steady import rest_point
 from lqrframe.errors import InvalidProblemError
-from lqrframe.model.arguments import as_count, as_list, as_positive, index_of
+from lqrframe.errors.wording import listing
+from lqrframe.model.arguments import as_list, index_of
 from lqrframe.model.rollout import Response
 from lqrframe.numerics.linalg import Array
-from lqrframe.plots.drawing import axes_or_new, name_lines, time_label
+from lqrframe.plots.default_run import run_of_controller, run_of_design
+from lqrframe.plots.drawing import (
+    BACKGROUND,
+    FEW,
+    MOST_NAMES,
+    axes_or_new,
+    largest,
+    name_lines,
+    palette,
+    time_label,
+)
 from lqrframe.verification.result import DesignResult, as_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SETTLED = 5  # time constants, after which a mode is below one per cent
-_MOST_STEPS = 20_000
+_MOST_INPUTS = 4  # that are named among a crowd of signals
+_NEAR = 1  # a limit further from the curves than this many of their spans would flatten them
 
 
 def response(
@@ -36,15 +47,18 @@ def response(
     """Plot the closed loop's states, and its inputs dashed.
 
     A controller's run also shows its reference and its limits, dotted in their signal's colour.
+    Limits far from the curves are only stated in the legend. Of more than 24 signals, those that
+    move most are named and the others are grey.
 
     Parameters
     ----------
     result : DesignResult, Controller, or what `Controller.simulate` returned
     x0 : array_like, optional
         By default the problem's first initial state, or else the root of the diagonal of `Z`. A
-        controller with a reference starts at rest.
+        controller with a reference starts at rest. If its limits would lose the plant from the
+        usual start, it starts nearer.
     steps : int, optional
-        By default, until the slowest decaying mode has settled.
+        By default, until the loop has settled, with its estimator.
     signals : list of str, optional
         The states and inputs to draw, by name. All by default.
     ax : Axes, optional
@@ -69,37 +83,10 @@ def response(
         raise InvalidProblemError(
             "reference needs a Controller. Pass Controller(result, track=...)."
         )
-    design = result.result if isinstance(result, Controller) else as_result(result)
-    steps, dt = _span(design, steps, dt)
     if not isinstance(result, Controller):
-        run = design.simulate(_usual_start(design) if x0 is None else x0, steps, dt)
-        return _draw(run, design.model, signals, ax)
-    if x0 is None:
-        own = slice(design.model.augmentation.n_own)
-        x0 = rest_point(design)[own] + _usual_start(design)[own] * (reference is None)
-    controlled = result.simulate(x0, steps, reference)
-    return _draw(controlled, controlled, signals, ax)
-
-
-def _usual_start(result: DesignResult) -> Array:
-    given = result.problem.initial_states
-    return np.sqrt(result.problem.Z.diagonal()) if given is None else np.array(given[0])
-
-
-def _span(result: DesignResult, steps: int | None, dt: float | None) -> tuple[int, float | None]:
-    """The steps, and for a continuous loop their length, in which it settles."""
-    rates, fastest = -result.system.time.growth(result.poles), result.system.units.rate
-    decaying = rates[rates > 1e-9 * fastest]
-    settling = _SETTLED / (decaying.min() if decaying.size else fastest / 2)
-    if result.model.domain == "continuous" and dt is None:
-        # Enough points for each turn of the fastest oscillation.
-        turns = settling * np.abs(result.poles.imag).max()
-        steps = int(np.clip(4 * turns, 500, _MOST_STEPS)) if steps is None else steps
-        return steps, settling / max(as_count(steps, "steps", least=0), 1)
-    if steps is None:
-        period = dt if result.model.domain == "continuous" else 1
-        steps = int(np.clip(settling / as_positive(period, "dt"), 10, _MOST_STEPS))
-    return steps, dt
+        return _draw(run_of_design(as_result(result), x0, steps, dt), result.model, signals, ax)
+    run = run_of_controller(result, x0, steps, reference)
+    return _draw(run, run, signals, ax)
 
 
 def _draw(run: Response, plant: Any, signals: Iterable[str] | None, ax: "Axes | None") -> "Axes":
@@ -111,41 +98,78 @@ def _draw(run: Response, plant: Any, signals: Iterable[str] | None, ax: "Axes | 
 
     ax = axes_or_new(ax)
     ax.axhline(0, color="0.8", linewidth=0.8)
-    lines = {}
-    for i in chosen:
+
+    def draw(i: int, **style: Any) -> Any:
         if i < n:
-            lines[i] = ax.plot(time, x[:, i])[0]
-        elif plant.dt == 0:  # continuous feedback is not held
-            lines[i] = ax.plot(time[:-1], u[:, i - n], "--")[0]
-        else:
-            lines[i] = _held(ax, time, u[:, i - n], "--")
+            return ax.plot(time, x[:, i], **style)[0]
+        if plant.dt == 0:  # continuous feedback is not held
+            return ax.plot(time[:-1], u[:, i - n], "--", **style)[0]
+        return _held(ax, time, u[:, i - n], "--", **style)
+
+    named = chosen if len(chosen) <= MOST_NAMES else _most_notable(run, chosen)
+    outputs = _tracked_outputs(run) if signals is None else {}
+    count = len(named) + len(outputs)
+    # A few lines go on with the axes' own colours, so that two calls can share them.
+    colors = iter(palette(count) if count > FEW else [None] * count)
+    lines = {i: draw(i, color=next(colors)) for i in named}
     legend = [(line, names[i]) for i, line in lines.items()]
+    followers = {names[i]: line for i, line in lines.items() if i < n}
+    for name, values in outputs.items():
+        followers[name] = ax.plot(time, values, color=next(colors))[0]
+        legend.append((followers[name], name))
+    for kind, group in ("states", range(n)), ("inputs", range(n, len(names))):
+        if others := [draw(i, **BACKGROUND) for i in chosen if i in group and i not in lines]:
+            legend.append((others[0], f"{len(others)} other {kind}"))
     if isinstance(run, Run):
-        legend += _goals(ax, run, lines, every=signals is None)
+        for name, wanted in run.references.items():
+            if name in followers:
+                line = _held(ax, time, wanted, ":", color=followers[name].get_color())
+                legend.append((line, f"reference for {name}"))
+        legend += _limits(ax, run, {i - n: line for i, line in lines.items() if i >= n})
     name_lines(ax, [line for line, _ in legend], [name for _, name in legend])
     ax.set(xlabel=time_label(plant.dt), title="Closed-loop response")
     ax.margins(x=0)
     return ax
 
 
-def _goals(ax: "Axes", run: Run, lines: dict[int, Any], every: bool) -> Sequence[tuple[Any, str]]:
-    """Draw the references and limits of the signals that are shown."""
-    drawn, n = [], len(run.state_names)
-    for name, wanted in run.references.items():
-        if name in run.state_names:
-            follower = lines.get(run.state_names.index(name))
-        elif every and name in run.tracked:
-            drawn.append((follower := ax.plot(run.time, run.tracked[name])[0], name))
-        else:
-            follower = None
-        if follower:
-            line = _held(ax, run.time, wanted, ":", color=follower.get_color())
-            drawn.append((line, f"reference for {name}"))
-    for j, limits in enumerate(run.limits.T):
-        if n + j in lines and (finite := limits[np.isfinite(limits)]).size:
-            color = lines[n + j].get_color()
-            marks = [ax.axhline(limit, color=color, linestyle=":", linewidth=1) for limit in finite]
-            drawn.append((marks[0], f"limits of {run.input_names[j]}"))
+def _most_notable(run: Response, chosen: list[int]) -> list[int]:
+    """The states that follow a reference, and the states and inputs that move most."""
+    n, spans = run.states.shape[1], np.ptp(run.states, axis=0)
+    spans = np.append(
+        spans, np.ptp(run.inputs, axis=0) if len(run.inputs) else 0 * run.inputs.sum(0)
+    )
+    if isinstance(run, Run):
+        spans[:n][np.isin(run.state_names, [*run.references])] = np.inf
+    states, inputs = [i for i in chosen if i < n], [i for i in chosen if i >= n]
+    inputs = [inputs[k] for k in largest(spans[inputs], _MOST_INPUTS if states else FEW)]
+    return [states[k] for k in largest(spans[states], FEW - len(inputs))] + inputs
+
+
+def _tracked_outputs(run: Response) -> dict[str, Array]:
+    """What follows a reference and is no state."""
+    if not isinstance(run, Run):
+        return {}
+    return {name: values for name, values in run.tracked.items() if name not in run.state_names}
+
+
+def _limits(ax: "Axes", run: Run, lines: dict[int, Any]) -> Sequence[tuple[Any, str]]:
+    """Draw the limits of the inputs that have these lines. Inputs with the same ones share them."""
+    bottom, top = ax.dataLim.intervaly
+    room, sharing = _NEAR * (top - bottom), defaultdict(list)
+    for j in lines:
+        sharing[tuple(run.limits[:, j])].append(j)
+    drawn = []
+    for limits, inputs in sharing.items():
+        if not (finite := [limit for limit in limits if np.isfinite(limit)]):
+            continue
+        first, count = inputs[0], int(np.equal(run.limits.T, limits).all(axis=1).sum())
+        color = lines[first].get_color() if len(inputs) == 1 else "0.3"
+        style: dict[str, Any] = {"color": color, "linestyle": ":", "linewidth": 1}
+        far = [limit for limit in finite if not bottom - room <= limit <= top + room]
+        marks = [ax.axhline(limit, **style) for limit in finite if limit not in far]
+        label = "limits of " + (run.input_names[first] if len(inputs) == 1 else f"{count} inputs")
+        label += f" ({listing(f'{limit:.4g}' for limit in far)}: off the scale)" * bool(far)
+        drawn.append(((marks or ax.plot([], [], **style))[0], label))
     return drawn
 
 

@@ -1,7 +1,7 @@
 """Gains over time, or over the points of a sweep."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,7 +9,18 @@ from lqrframe.errors import InvalidProblemError
 from lqrframe.horizon.schedule import Schedule
 from lqrframe.model.arguments import as_list, index_of
 from lqrframe.model.plants.matrices import Model
-from lqrframe.plots.drawing import axes_or_new, literal, name_lines, place_values, time_label
+from lqrframe.plots.drawing import (
+    BACKGROUND,
+    FEW,
+    MOST_NAMES,
+    axes_or_new,
+    largest,
+    literal,
+    name_lines,
+    palette,
+    place_values,
+    time_label,
+)
 from lqrframe.studies.sweeps import Sweep
 
 if TYPE_CHECKING:
@@ -28,6 +39,7 @@ def schedule(
     """Plot each entry of `K` against time, or against the swept value.
 
     A state keeps its colour and an input its dashes. Entries that are always zero are left out.
+    Of more than 24 entries, the largest are named and the others are grey.
 
     Parameters
     ----------
@@ -68,10 +80,29 @@ def schedule(
         K, label = K[order], "value"
         drawstyle, marker = "default", "." if len(x) < 60 else ""
     ax.axhline(0, color="0.8", linewidth=0.8)
+    named, others = entries, []
+    if len(entries) > MOST_NAMES:
+        sizes = np.array([np.nanmax(np.abs(K[:, i, j])) for i, j in entries])
+        named = [entries[k] for k in largest(sizes, FEW)]
+        others = sorted({*entries} - {*named})
     lines = [
-        ax.plot(x, K[:, i, j], marker + _DASHES[i % 4], color=f"C{j}", drawstyle=drawstyle)[0]
-        for i, j in entries
+        ax.plot(x, K[:, i, j], marker + dashes, color=color, drawstyle=drawstyle)[0]
+        for (i, j), (color, dashes) in zip(named, _styles(named, n), strict=True)
     ]
-    name_lines(ax, lines, [states[j] + f" → {inputs[i]}" * (len(inputs) > 1) for i, j in entries])
+    names = [states[j] + f" → {inputs[i]}" * (len(inputs) > 1) for i, j in named]
+    if others:
+        lines += ax.plot(x, K[:, *np.transpose(others)], drawstyle=drawstyle, **BACKGROUND)[:1]
+        names.append(f"{len(others)} smaller entries")
+    name_lines(ax, lines, names)
     ax.set(xlabel=literal(xlabel or label), ylabel="gain (u = −Kx)", title="Gain schedule")
     return ax
+
+
+def _styles(entries: list[tuple[int, int]], n: int) -> list[tuple[Any, str]]:
+    """A colour for each state and dashes for each input, or with many inputs a colour for each."""
+    inputs, states = (sorted({entry[k] for entry in entries}) for k in (0, 1))
+    if len(inputs) > len(_DASHES):
+        return [(color, "-") for color in palette(len(entries))]
+    states = [*range(n)] if n <= FEW else states
+    colors = palette(len(states))
+    return [(colors[states.index(j)], _DASHES[inputs.index(i)]) for i, j in entries]

@@ -7,7 +7,7 @@ import numpy as np
 
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.arguments import as_vector
-from lqrframe.plots.drawing import axes_or_new, literal, place_values
+from lqrframe.plots.drawing import axes_or_new, literal, place_values, spans_decades
 from lqrframe.studies.sweeps import Sweep
 from lqrframe.verification.result import DesignResult, as_result
 
@@ -70,7 +70,8 @@ def sweep(
     """Plot cost against the swept value, shading where there is no gain.
 
     Proved infeasibility is in grey. Where a designer merely failed, the hatching has its colour.
-    Dots cover marginal results of infinite cost.
+    Dots cover marginal results of infinite cost. Values or costs that span decades get a
+    logarithmic axis.
 
     Examples
     --------
@@ -91,7 +92,9 @@ def sweep(
         "infinite": {"fill": False, "edgecolor": "0.6", "hatch": "..", "label": "infinite cost"},
     }
     styles["failed"]["label"] = f"{name}: no gain found" if name else "no gain found"
-    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+    scale = ax.xaxis.get_transform()
+    middles = (scale.transform(x[1:]) + scale.transform(x[:-1])) / 2
+    edges = np.concatenate([x[:1], scale.inverted().transform(middles), x[-1:]])
     kinds = np.where(np.isinf(study.costs), "infinite", [trial.status for trial in study])[order]
     for status, group in groupby(range(len(x)), key=lambda i: str(kinds[i])):
         if status in styles:
@@ -99,6 +102,8 @@ def sweep(
             if style.get("label") in ax.get_legend_handles_labels()[1]:
                 del style["label"]
             ax.axvspan(edges[span[0]], edges[span[-1] + 1], linewidth=0, zorder=0, **style)
+    if spans_decades(np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])):
+        ax.set_yscale("log")
     ax.set(xlabel=literal(xlabel), ylabel="cost")
     if ax.get_legend_handles_labels()[1]:
         ax.legend(fontsize="small")

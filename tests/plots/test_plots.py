@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import problem
+from matplotlib.colors import to_hex
 
 import lqrframe as lq
 
@@ -118,3 +119,68 @@ def test_a_fit_shows_where_the_one_step_model_fails():
     ax.figure.canvas.draw()
     with pytest.raises(lq.InvalidProblemError, match="from a log"):
         lq.plots.fit(RESULT)
+
+
+def colors_of(ax):
+    return [to_hex(line.get_color()) for line in ax.get_legend().get_lines()]
+
+
+def chain(n, m):
+    rng = np.random.default_rng(0)
+    return lq.DesignProblem(
+        lq.Plant(0.9 * np.eye(n) + 0.1 * np.eye(n, k=1), rng.normal(size=(n, m))), lq.Cost(1, 1)
+    )
+
+
+def test_colours_do_not_repeat():
+    stated = chain(22, 1)
+    schedule = lq.finite_horizon(stated.plant, stated.cost, 5)
+    assert len({*colors_of(lq.plots.response(lq.solve(stated)))}) == 23
+    assert len({*colors_of(lq.plots.schedule(schedule))}) == 22
+
+
+def test_of_a_crowd_the_signals_that_move_most_are_named():
+    stated = chain(30, 6)
+    ax = lq.plots.response(lq.solve(stated), 50 * np.eye(30)[17], 20)
+    labels = as_shown(ax.get_legend().get_texts())
+    assert "x[17]" in labels
+    assert labels[-2:] == ["24 other states", "2 other inputs"]
+    assert len(ax.lines) == 1 + 36
+    ax = lq.plots.schedule(lq.finite_horizon(stated.plant, stated.cost, 5))
+    assert as_shown(ax.get_legend().get_texts())[-1] == "170 smaller entries"
+    assert len({*colors_of(ax)}) == 11
+
+
+def test_the_default_start_is_one_that_the_limits_do_not_lose():
+    controller = lq.Controller(lq.solve(problem(1.5, 1)), limits=(-0.1, 0.1))
+    x = lq.plots.response(controller).lines[1].get_ydata()
+    assert 0.04 < x[0] < 0.2  # from 0.2 on, no input within the limits brings it back
+    assert abs(x[-1]) < 0.01 * x[0]
+
+
+def test_distant_limits_do_not_flatten_the_curves():
+    ax = lq.plots.response(lq.Controller(lq.solve(problem(0.9, 1)), limits=(-1, 1000)))
+    assert -1.5 < ax.get_ylim()[0] < -1 < 1 < ax.get_ylim()[1] < 1.5
+    assert "1000: off the scale" in ax.get_legend().get_texts()[-1].get_text()
+
+
+def test_the_time_span_waits_for_the_estimator_and_for_saturation():
+    plant = lq.Plant(0.995, 1, C=1)
+    design, slow = lq.solve(lq.DesignProblem(plant, lq.Cost(1, 1))), lq.Noise(1e-5, 1)
+    for options in {"estimator": lq.kalman(plant, slow)}, {"limits": (-0.02, 0.02)}:
+        x = lq.plots.response(lq.Controller(design, **options), x0=1).lines[1].get_ydata()
+        assert abs(x[-1]) < 0.01 < abs(x[len(x) // 3])
+
+
+@pytest.mark.parametrize(
+    ("values", "scale"),
+    [
+        (np.logspace(-3, 3, 5), "log"),
+        ([0, 1e-3, 0.1, 10], "symlog"),
+        (np.linspace(0.01, 9, 5), "linear"),
+        ([1, 2, 5], "linear"),
+    ],
+)
+def test_a_sweep_over_decades_gets_a_logarithmic_axis(values, scale):
+    study = lq.sweep(lambda r: lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, r)), values)
+    assert lq.plots.sweep(study).get_xscale() == lq.plots.schedule(study).get_xscale() == scale
