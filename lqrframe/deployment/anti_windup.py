@@ -11,7 +11,6 @@ fades only as fast as the open loop, and only on a stable plant.
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from lqrframe.deployment.realization import Realization, with_sources
 from lqrframe.numerics.linalg import Array, nonzero, spectral_radius
@@ -62,7 +61,7 @@ def with_model_recovery(linear: Realization, result: DesignResult) -> Realizatio
         return linear
 
     names = [f"clipping's effect on {name}" for name in np.array(model.state_names)[moved]]
-    recovering = _extended(linear, names, result.K[:, moved], A, B, -summed[:, moved])
+    recovering = linear.extended(names, result.K[:, moved], A, B, -summed[:, moved])
     recovering = replace(recovering, effect=0 * linear.effect, unwinding=0 * linear.unwinding)
     return recovering if q == m else _with_reallocation(recovering, scaled, unit)
 
@@ -99,8 +98,7 @@ def _with_reallocation(r: Realization, steady_gain: Array, unit: Array) -> Reali
     names = [f"{kind} {i}" for kind in ("reallocation", "shortfall") for i in range(q)]
     # The plant gets the shift, and the linear controller is not to notice that either.
     noticed = r.recovery @ shift
-    r = _extended(
-        r,
+    r = r.extended(
         names,
         np.hstack([shift, 0 * shift]),
         np.kron([[1, 0], [-1, 0]], np.eye(q)),
@@ -114,22 +112,4 @@ def _with_reallocation(r: Realization, steady_gain: Array, unit: Array) -> Reali
         integrand=np.vstack([r.integrand, _REALLOCATED * np.eye(q, r.update.shape[1], first + q)]),
         effect=np.hstack([r.effect, shift]),
         unwinding=np.vstack([r.unwinding, felt]),
-    )
-
-
-def _extended(
-    r: Realization, names: list[str], output: Array, A: Array, B: Array, integrand: Array
-) -> Realization:
-    """With the further memory `e⁺ = Ae + B(u - wanted)`, which `output` and `integrand` read."""
-    size, width, added = len(r.memory), r.output.shape[1], len(names)
-    order = np.r_[:size, width : width + added, size:width]
-    return replace(
-        r,
-        output=np.hstack([r.output, output])[:, order],
-        update=block_diag(r.update, A)[:, order],
-        feed=np.vstack([r.feed, 0 * B]),
-        recovery=np.vstack([r.recovery, B]),
-        integrand=np.hstack([r.integrand, integrand])[:, order],
-        expected=np.pad(r.expected, [(0, 0), (0, added)]),
-        memory=(*r.memory, *names),
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from lqrframe.numerics.linalg import Array
 
@@ -38,7 +39,8 @@ class Realization:
     from `u`, and `bound² / step` of a step above its `plausible_step`. An integrator that has an
     `effect` on such an input moves by `unwinding` times what the inputs keep.
 
-    The memory after the first `n_linear` belongs to anti-windup, and is zero until `u != wanted`.
+    The memory after the first `n_linear` stays zero until `u != wanted`, or until a warm start sets
+    the last `n_transfer`, which are added to the inputs and fade.
     """
 
     output: Array
@@ -62,6 +64,7 @@ class Realization:
     high: Array
     skips_missing: bool
     dt: float | None
+    n_transfer: int = 0
 
     @property
     def plausible_step(self) -> Array:
@@ -87,6 +90,11 @@ class Realization:
         optional: Array = ~self.read | self.skips_missing
         return optional
 
+    @property
+    def free_integrators(self) -> list[int]:
+        """Those of the linear controller that may rest at any value, as no other sums them."""
+        return [i for i in self.integrators if i < self.n_linear and not self.integrand[:, i].any()]
+
     def state_space(self) -> tuple[Array, Array, Array, Array, tuple[str, ...]]:
         """The linear controller from `[measurement; reference]` to the inputs, and its states."""
         linear = self._with_memory(np.arange(len(self.memory)) < self.n_linear)
@@ -105,6 +113,23 @@ class Realization:
     def pruned(self) -> "Realization":
         """Without the memory that reaches neither an input nor the estimate, as an unread past."""
         return self._with_memory(self._needed(self.estimated))
+
+    def extended(
+        self, names: list[str], output: Array, A: Array, B: Array, integrand: Array
+    ) -> "Realization":
+        """With more memory, `e⁺ = Ae + B(u - wanted)`, which `output` and `integrand` read."""
+        size, width, added = len(self.memory), self.output.shape[1], len(names)
+        order = np.r_[:size, width : width + added, size:width]
+        return replace(
+            self,
+            output=np.hstack([self.output, output])[:, order],
+            update=block_diag(self.update, A)[:, order],
+            feed=np.vstack([self.feed, 0 * B]),
+            recovery=np.vstack([self.recovery, B]),
+            integrand=np.hstack([self.integrand, integrand])[:, order],
+            expected=np.pad(self.expected, [(0, 0), (0, added)]),
+            memory=(*self.memory, *names),
+        )
 
     def in_single_precision(self) -> "Realization":
         """The realization with its coefficients as a C `float` holds them."""

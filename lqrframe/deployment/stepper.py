@@ -40,7 +40,7 @@ class Stepper:
         self._offset = np.append(r.inputs.rest, np.zeros(m))
         self._low, self._high = np.append(r.low, -self._bound), np.append(r.high, self._bound)
         self._is_limited = bool(np.isfinite([r.low, r.high]).any())
-        self._drives = r.effect.T != 0
+        self._last_share, self._clipped_through = b"", self._through
         self.reset()
 
     def reset(self) -> None:
@@ -64,7 +64,9 @@ class Stepper:
 
     def step(self, y: Array, reference: Array, applied: Array | None = None) -> Array:
         """The input. If it raises `SignalError`, nothing has changed."""
-        memory = self.memory if applied is None else self._after(self._product, applied)
+        memory, last = self.memory, self._product
+        if applied is not None:
+            memory = self._after(last, last[self._bounded] + self._offset, applied)
         seen = np.concatenate((memory, y, reference)) - self._rest
         v = seen if self._columns is None else seen[self._columns]
         if not float(np.vdot(v, v)) < LARGEST**2:
@@ -78,7 +80,7 @@ class Stepper:
             if clipped is wanted or clipped.tobytes() == wanted.tobytes():
                 self.memory = product[self._updated] + self._through.dot(product[self._linear])
             else:
-                self.memory = self._after(product, clipped[: self._m])
+                self.memory = self._after(product, wanted, clipped[: self._m])
         self._product, self._seen = product, seen
         return clipped[: self._m]
 
@@ -95,22 +97,28 @@ class Stepper:
         x[r.correction[:, ~known].any(axis=1)] = np.nan
         return x
 
-    def _after(self, product: Array, u: Array) -> Array:
-        """The memory after a step with this product, if `u` acts."""
-        r, m = self._realization, self._m
-        wanted, summed = product[self._bounded] + self._offset, product[self._summed]
-        shortfall, steps = u - wanted[:m], wanted[m:]
-        memory: Array = product[self._updated] + r.feed.dot(u - r.inputs.rest)
-        if len(memory) > r.n_linear:
-            memory += r.recovery.dot(shortfall)
-        if len(summed):
-            kept = steps * (np.sign(shortfall) * steps >= 0)
-            if np.count_nonzero(wild := np.abs(kept) > self._bound):
-                kept[wild] = self._bound[wild] * (self._bound[wild] / kept[wild])
-            # What is kept is added by itself. Adding all and taking some back leaves the rounding.
-            is_held = self._drives.dot(kept != steps)
-            memory[r.integrators] += np.where(is_held, r.unwinding.dot(kept), summed)
+    def _after(self, product: Array, wanted: Array, u: Array) -> Array:
+        """The memory if `u` acts. `wanted` holds the raw inputs and the integral steps."""
+        shortfall, steps = u - wanted[: self._m], wanted[self._m :]
+        share = np.sign(shortfall) * steps >= 0
+        if np.count_nonzero(wild := np.abs(steps) > self._bound):
+            share = share * 1.0
+            share[wild] *= (self._bound[wild] / steps[wild]) ** 2
+        if (key := share.tobytes()) != self._last_share:  # it seldom changes
+            self._last_share, self._clipped_through = key, self._through_with(share)
+        terms = product[self._summed], u - self._realization.inputs.rest, shortfall
+        memory: Array = product[self._updated] + self._clipped_through.dot(np.concatenate(terms))
         return memory
+
+    def _through_with(self, share: Array) -> Array:
+        """The matrix on `[integrand v; u; u - wanted]`, if each input keeps this share of a step.
+
+        Only what is kept is added. To add all and take some back would leave the rounding.
+        """
+        r, q = self._realization, len(self._realization.integrators)
+        is_held = r.effect[share != 1].any(axis=0, keepdims=True).T
+        kept = np.where(is_held, r.unwinding * share @ r.effect, np.eye(q))
+        return np.hstack([self._through[:, :q] @ kept, r.feed, r.recovery])
 
     def _mended(self, seen: Array) -> Array:
         """The entries of `v` that are used, after a prediction has replaced each lost sample."""

@@ -38,10 +38,10 @@ class WarmStart:
         x[: r.estimated] += memory[: r.estimated]
         of_sensors, is_measured = in_terms_of(parts.track, sensors.C)
         met = np.where(is_measured[:, None], of_sensors @ (y - sensors.D @ u), parts.track @ x)
-        # An integrator that another one sums must be zero, or that one would not rest.
-        free = [i for i in r.integrators if i < r.n_linear and not r.integrand[:, i].any()]
-        missing = u - r.output @ np.vstack([memory, y, met])
+        missing, free = u - r.output @ np.vstack([memory, y, met]), r.free_integrators
         memory[free] = least_change(r.output[:, free], parts.result.system.units.u) @ missing
+        if r.n_transfer:
+            memory[-m:] = missing - r.output[:, free] @ memory[free]
 
         holding, used = np.zeros((m, p)), r.used
         holding[:, used] = parts.steady.measuring(np.hstack([sensors.C, sensors.D])[used])[-m:]
@@ -51,7 +51,8 @@ class WarmStart:
 
 def _fixed_point(F: Array, driven: Array, parts: Parts) -> Array:
     """Of `m⁺ = Fm + driven`. A constant mode that the estimator does not correct starts at zero."""
-    if parts.estimator is None or not parts.estimator.marginal_modes:
+    modes = parts.estimator.marginal_modes if parts.estimator else ()
+    if not any(abs(mode.eigenvalue - 1) <= POLE_MARGIN for mode in modes):
         return np.linalg.solve(np.eye(len(F)) - F, driven)
     C, n = parts.sensors.C, parts.sensors.C.shape[1]
     unit = np.append(parts.result.system.units.x[:n], np.ones(len(F) - n))[:, None]

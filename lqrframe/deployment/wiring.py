@@ -3,6 +3,8 @@
 Each signal here is a matrix on `[estimate; added states; held input; measurement; reference; u]`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from lqrframe.deployment.anti_windup import least_change, with_model_recovery
@@ -13,6 +15,7 @@ from lqrframe.deployment.sensors import in_terms_of, own_outputs, pseudo_inverse
 from lqrframe.errors import InvalidProblemError
 from lqrframe.model.augmentation import output_names
 from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
 from lqrframe.verification.result import DesignResult
 
 _DUST = 1e-9  # the share of a gain that is rounding, where the exact entry is zero
@@ -86,7 +89,19 @@ def wire(parts: Parts) -> Realization:
         skips_missing=parts.skip_missing,
         dt=model.dt,
     )
-    return with_model_recovery(linear, result).pruned()
+    return _with_transfer(with_model_recovery(linear, result).pruned(), result)
+
+
+def _with_transfer(r: Realization, result: DesignResult) -> Realization:
+    """Too few integrators cannot continue every input at a warm start. An offset that fades can."""
+    m, q = len(r.inputs), len(r.free_integrators)
+    if not 0 < q < m:
+        return r
+    rates = np.abs(result.poles)
+    fading = rates[rates < 1 - POLE_MARGIN].max(initial=0) * np.eye(m)
+    names = [f"transfer of {name}" for name in r.inputs.names]
+    r = r.extended(names, np.eye(m), fading, 0 * fading, np.zeros((len(r.integrators), m)))
+    return replace(r, n_transfer=m)
 
 
 def _feedback(result: DesignResult, y: Array, x: Array, added: Array) -> Array:
