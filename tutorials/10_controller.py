@@ -23,26 +23,31 @@ motor = lq.ContinuousPlant(
     C=[1, 0, 0],
     states=["angle [rad]", "speed [rad/s]", "current [A]"],
     inputs=["voltage [V]"],
+    outputs=["encoder [rad]"],
 )
 problem = lq.DesignProblem(motor, lq.Cost.from_limits(states=[0.5, 40, np.inf], inputs=12))
 
 # %% [markdown]
 # Sample first, and add the integrator after. The Kalman filter is for the motor's own states: the
-# controller knows its integrator and the voltage that is under way. An encoder of 4,096 counts has
-# the variance of its rounding, and the unknown load acts on the speed.
+# controller knows its integrator and the voltage that is under way. An unknown load acts on the
+# speed. The noises of a continuous plant are intensities, which `kalman` samples at `dt`. An
+# encoder of 4,096 counts has the variance of its rounding in each sample, so its intensity is that
+# variance times `dt`.
 
 # %%
 dt, count = 0.002, 2 * np.pi / 4096
 design = lq.solve(problem.sampled(dt, delay=0.0008).with_integrators("angle [rad]", weight=3e-6))
-estimator = lq.kalman(motor.sampled(dt), lq.Noise(process=0.01, sensor=count**2 / 12, G=[0, 1, 0]))
+noise = lq.Noise(process=5, sensor=count**2 / 12 * dt, G=[0, 1, 0])
+estimator = lq.kalman(motor, noise, dt=dt)
 controller = lq.Controller(design, estimator, limits=(-12, 12))
-print(design, estimator, controller, sep="\n\n", end="\n\n")
+print(design, estimator, sep="\n\n", end="\n\n")
 
 # %% [markdown]
-# The delay and the estimator take away LQR's margins. This is what is left.
+# The delay and the estimator take away the gain and phase margins that LQR is known for. Printing
+# the controller shows what is left.
 
 # %%
-print(controller.margins())
+print(controller)
 
 # %% [markdown]
 # Now a step of 10 rad that saturates the supply, on a motor with a load that the model lacks.
@@ -62,8 +67,10 @@ lq.plots.response(run, signals=["angle [rad]", "voltage [V]"], ax=ax)
 figure.savefig("controller.png", dpi=100)
 
 # %% [markdown]
-# The same controller as C, in single precision. The rounded loop is verified again.
+# The same controller as C, in single precision, with a header for the rest of the firmware. The
+# rounded loop is verified again.
 
 # %%
 Path("motor.c").write_text(controller.to_c("motor", real="float"))
-print("Saved motor.c")
+Path("motor.h").write_text(controller.to_c_header("motor", real="float"))
+print("Saved motor.c and motor.h")

@@ -24,8 +24,9 @@ def linearized(speed):
 
 
 # %% [markdown]
-# A sweep gives a verified gain for each speed. At standstill no input reaches the offset or the
-# heading, and `allow_marginal` leaves them alone, so the table has no hole.
+# Gain scheduling takes a gain for each speed, and a sweep designs and verifies them all. At
+# standstill the offset and the heading are uncontrollable. `allow_marginal` leaves them alone, so
+# that the table has no hole.
 
 # %%
 cost = lq.Cost.from_limits(states=[0.5, 0.1, 0.1], inputs=0.2)

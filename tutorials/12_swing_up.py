@@ -2,7 +2,7 @@
 # # Holding a pendulum to a swing-up
 #
 # A plan takes a pendulum from hanging to upright. Played back without feedback, the smallest error
-# makes it fall. A gain for each step holds it to the plan.
+# makes it fall. Time-varying LQR gives a gain for each step, which holds it to the plan.
 
 # %%
 import matplotlib.pyplot as plt
