@@ -25,7 +25,7 @@ from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.plants.interop import state_space
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array
-from lqrframe.verification.margins import Margins, margins_of
+from lqrframe.verification.margins import Margins, margin_tables, margins_of
 from lqrframe.verification.report import Report, Reported
 from lqrframe.verification.result import DesignResult
 
@@ -237,13 +237,14 @@ class Controller(Reported):
         return simulated.run(self._realization, x0, steps, reference, start)
 
     def margins(self) -> Margins:
-        """Return the gain, phase and delay margins of each input, with that loop alone opened.
+        """Return the margins of each input with that loop alone opened, and of all at once.
 
         Returns
         -------
         Margins
             It prints as a table. A row, by position or name, has `gain` (the lowest and the highest
-            stable factor), `phase` in degrees, and `delay` in the plant's unit of time.
+            stable factor), `phase` in degrees, and `delay` in the plant's unit of time. `disk` is
+            the disk margin, for errors at all inputs at once.
 
         Examples
         --------
@@ -252,7 +253,7 @@ class Controller(Reported):
         >>> lq.Controller(result).margins()[0].gain
         (0.5, 1.5)
         """
-        return margins_of(self._loop, self._realization.inputs.names, self._realization.dt)
+        return self._margins
 
     def to_control(self) -> Any:
         """Return a `control.StateSpace` from ``[measurement; reference]`` to the inputs.
@@ -308,6 +309,10 @@ class Controller(Reported):
         return c_header(self._realization, name, real)
 
     @lazy
+    def _margins(self) -> Margins:
+        return margins_of(self._loop, self._realization.inputs.names, self._realization.dt)
+
+    @lazy
     def _warm_start(self) -> WarmStart:
         return WarmStart.of(self._parts, self._realization)
 
@@ -341,7 +346,7 @@ class Controller(Reported):
         for j, name in enumerate(r.inputs.names):
             limits.append([name, *(f"{values[j]:.6g}" for values in columns.values())])
         title = "Controller" + (f" with a period of {r.dt:.6g}" if r.dt else "")
-        return Report(title, [[(), *rows], limits])
+        return Report(title, [[(), *rows], limits, *margin_tables(self.margins())])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds public arguments only. It goes around `__init__`, which has warned already.

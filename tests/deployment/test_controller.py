@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import distance, random_problem, seeds
 from hypothesis import given
+from rigs import quietly
 
 import lqrframe as lq
 
@@ -116,7 +117,7 @@ def test_python_control_runs_the_same_controller(seed):
     result = lq.solve(
         stated.replace(plant=plant).with_input_delay(1).with_integrators([1, 0, 0, 0])
     )
-    controller = lq.Controller(result, estimator := lq.kalman(plant, lq.Noise(1, 1)))
+    controller = quietly(result, estimator := lq.kalman(plant, lq.Noise(1, 1)))
     signals = np.random.default_rng(seed).normal(size=(12, 3))
     theirs = control.forced_response(controller.to_control(), U=signals.T).outputs.T
     assert distance([controller.step(row[:2], row[2]) for row in signals], theirs) < 1e-9

@@ -1,11 +1,12 @@
 """Operating points, warm starts, loads, and sensors as they are."""
 
+import copy
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import distance, seeds
+from helpers import distance, random_problem, record, seeds
 from hypothesis import given
 from rigs import quietly, random_controller
 
@@ -53,6 +54,8 @@ def test_a_plant_at_rest_is_taken_over_without_a_bump(seed):
     y = plant.to_control().C @ x + plant.to_control().D @ u if built.estimator else x
     controller.reset(y, u)
     assert distance(controller.estimate, x) < 1e-7
+    if built.result.model.augmentation.integrators:
+        assert distance(pickle.loads(pickle.dumps(controller)).step(y, target), u) < 1e-6
     if len(target) == len(u):
         assert distance([controller.step(y, target) for _ in range(3)], [u] * 3) < 1e-6
         controller.reset(y)
@@ -106,14 +109,14 @@ def test_the_gain_margin_counts_the_path_through_the_feedthrough(delay):
 
 def test_output_feedback_from_sensors_with_a_feedthrough():
     stated = FLOWING.replace(constraints=lq.StructureConstraint(C=SPRING.C)).sampled(0.05)
-    controller = lq.Controller(design := lq.solve(stated))
+    controller = quietly(design := lq.solve(stated))
     u = controller.step(SPRING.C @ [1, 2])
     assert controller.step(SPRING.C @ [3, 1] + SPRING.D @ u) == pytest.approx(-design.K @ [3, 1])
     assert controller.estimate == pytest.approx([3, 1])
     assert "encoder and accelerometer" in str(controller)
     assert 'measurement[1]: "accelerometer"' in controller.to_c_header("unit")
     with pytest.raises(lq.InvalidProblemError, match="feedthrough D"):
-        lq.Controller(design, track="accelerometer")
+        quietly(design, track="accelerometer")
 
 
 def test_a_lost_sample_is_left_out_of_the_correction():
@@ -155,6 +158,24 @@ def test_a_load_in_other_coordinates_and_with_noise_in_its_row():
         design = lq.solve(lq.DesignProblem(lq.Plant(A, B), cost, allow_marginal=True))
         run = lq.Controller(design, track=turn[:, 0]).simulate(turn @ [0, -2], 300, 10)
         assert run.states[-1] @ turn[:, 0] == pytest.approx(10)
+
+
+def test_a_cart_pole_is_switched_on_far_from_home():
+    stated = lq.examples.cart_pole()
+    estimator = lq.kalman(stated.plant.replace(C=np.eye(4)[::2]), lq.Noise(1e-2, 1e-6))
+    controller = lq.Controller(lq.solve(stated), estimator, limits=(-10, 10))
+    cold, warm = (controller.simulate([1, 0, 0, 0], 400, warm=each) for each in (False, True))
+    assert abs(warm.states[-1]).max() < 1e-3
+    assert abs(cold.states[:, 2]).max() > 1.5 * abs(warm.states[:, 2]).max()
+
+
+def test_a_design_from_raw_values_starts_warm_with_its_history():
+    x, u = record(random_problem(3, radius=0.9), 300, noise=0.01)
+    log = lq.DesignProblem(lq.Trajectories(x + 3, u - 1, offset=True), lq.Cost(1, 1))
+    controller = lq.Controller(lq.solve(log.with_history(1).with_integrators(np.eye(2, 4))))
+    rest = controller.simulate(controller.operating_point[0], 300, [4, 2])
+    run = copy.deepcopy(controller).simulate(rest.states[-1], 9, [4, 2], warm=True)
+    assert distance(run.inputs, rest.inputs[-9:]) < 1e-6
 
 
 def test_labelled_signals_are_read_by_their_labels():
