@@ -27,7 +27,7 @@ from lqrframe.verification.diagnosis import (
     require_stabilizable,
 )
 from lqrframe.verification.faults import blame_noise, named
-from lqrframe.verification.result import DesignResult
+from lqrframe.verification.result import DesignResult, Status
 from lqrframe.verification.uncertainty import DataVerdict, judge_on_data
 
 _ACCURATE_LIMIT = 1e-7  # what is promised of a gain that leaves marginal modes alone
@@ -152,7 +152,8 @@ def _reject_faults(result: DesignResult) -> None:
 
 
 def _caveats(result: DesignResult) -> Iterator[str]:
-    if not result.converged:
+    # If the lower bound proves the gain optimal, it does not matter how the search ended.
+    if not result.converged and result.status != Status.OPTIMAL:
         yield (
             f"{result.designer} stopped before it converged. The gain is verified, but a better "
             "one may exist: allow more steps or time."

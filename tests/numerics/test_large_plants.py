@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 import scipy.linalg
-from helpers import distance
+from helpers import Fixed, distance
 
 import lqrframe as lq
 from lqrframe.numerics import blocked, pbh
@@ -134,3 +134,10 @@ def test_a_drop_in_shows_progress_for_one_large_plant(capsys):
     A, B, _ = rod()
     lq.lqr(A, B, 1, 1, progress=True)
     assert "ARE" in capsys.readouterr().err
+
+
+def test_a_gain_that_is_proved_optimal_draws_no_warning_of_a_stop():
+    stated = lq.examples.double_integrator()
+    assert lq.solve(stated, Fixed(lq.solve(stated).K, converged=False)).status == "optimal"
+    with pytest.warns(lq.LQRWarning, match="before it converged"):
+        assert lq.solve(stated, Fixed(converged=False)).status == "feasible"

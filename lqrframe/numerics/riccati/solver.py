@@ -223,6 +223,7 @@ class RiccatiSolver:
                 if len(X) < SMALL or not can_settle or not self._report(stage, X):
                     break
                 wanted = solution.error / 10
+        self._iterate = None  # it has been judged, or it diverged
 
     def _rule_out_obstacles(self) -> None:
         system = self._system
