@@ -1,8 +1,10 @@
-"""How often a log's verdict is wrong, on seeded plants with and without hidden dynamics."""
+"""How often a gain from a log works, and how often its verdict is wrong, beside a plain fit."""
 
 import warnings
 from collections import Counter
+from functools import partial
 
+import control
 import numpy as np
 import scipy.linalg
 from measure import show
@@ -12,7 +14,7 @@ import lqrframe as lq
 PER_FAMILY = 100
 
 
-# Each family takes a plant, and returns the true one with the matrix of what is logged.
+# Long logs. Each family takes a plant, and returns the true one with the matrix of what is logged.
 
 
 def whole_state(rng, A, B):
@@ -41,7 +43,7 @@ def noisy_sensors(rng, A, B):
     return whole_state(rng, A, B)
 
 
-def draw(family, seed):
+def long_log(family, seed):
     """1 to 4 logged states in units up to 1e3 apart, and 500 to 10,000 rows under random steps."""
     rng = np.random.default_rng(seed)
     n, m, rows = rng.integers(1, 5), rng.integers(1, 3), int(500 * 20 ** rng.random())
@@ -60,6 +62,71 @@ def draw(family, seed):
     return lq.DesignProblem(lq.Trajectories(x, u), cost), (A, B, unit * C)
 
 
+# Short or poorly excited logs. Each family returns the problem and the true plant.
+
+
+def simulated(rng, A, B, u, noise, K=None):
+    """The states from rest, under `u` less any feedback, which is taken from `u` in place."""
+    x = noise * rng.normal(size=(len(u) + 1, len(A)))
+    x[0] = 0
+    for k in range(len(u)):
+        u[k] -= 0 if K is None else K @ x[k]
+        x[k + 1] += A @ x[k] + B @ u[k]
+    return x
+
+
+def three_states(runs, steps, cost, seed):
+    """The usual benchmark of data-driven LQR: barely unstable, with noise as large as the input."""
+    rng, eye = np.random.default_rng(seed), np.eye(3)
+    A = 1.01 * eye + 0.01 * (np.eye(3, k=1) + np.eye(3, k=-1))
+    u = rng.normal(size=(runs, steps, 3))
+    x = [simulated(rng, A, eye, run, 1) for run in u]
+    return lq.DesignProblem(lq.Trajectories(x, list(u)), cost), (A, eye, eye)
+
+
+def faint_test_signal(seed):
+    """200 rows of 2 to 4 states under feedback, with a test signal as small as the noise."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 5)
+    A, B = scipy.linalg.expm(0.2 * rng.normal(size=(n, n))), 0.2 * rng.normal(size=(n, 1))
+    A *= rng.uniform(0.9, 1.02) / max(abs(np.linalg.eigvals(A)))
+    u = rng.normal(size=(200, 1))
+    x = simulated(rng, A, B, u, 1, control.dlqr(A, B, np.eye(n), 10, method="scipy")[0])
+    return lq.DesignProblem(lq.Trajectories(x, u), lq.Cost(1, 1e-3)), (A, B, np.eye(n))
+
+
+def a_few_steps(seed):
+    """A heater behind a slow, noisy sensor: 400 rows with 4 levels of the input."""
+    rng = np.random.default_rng(seed)
+    heater, sensor = rng.uniform(0.97, 0.995), rng.uniform(0.7, 0.95)
+    A, B = np.array([[sensor, 1 - sensor], [0, heater]]), np.array([[0], [1 - heater]])
+    u = rng.normal(size=(4, 1)).repeat(100, axis=0)
+    x = simulated(rng, A, B, u, 0)[:, 0] + 0.005 * rng.normal(size=401)
+    cost = lq.Cost(1, 10 ** rng.uniform(-5, -2))
+    return lq.DesignProblem(lq.Trajectories(x, u), cost), (A, B, np.eye(1, 2))
+
+
+def steps_and_ramps(seed):
+    """A motor with dead time and a noisy sensor: a step and a ramp each way, of 400 rows each."""
+    rng = np.random.default_rng(seed)
+    pole = rng.uniform(0.85, 0.98)
+    A, B, C = dead_time(rng, np.array([[pole]]), np.array([[1 - pole]]))
+    shapes = np.sign(np.arange(400.0)), np.arange(400) / 400
+    u = [sign * shape[:, None] for shape in shapes for sign in (1, -1)]
+    x = [simulated(rng, A, B, run, 0) @ C.T + 0.003 * rng.normal(size=(401, 1)) for run in u]
+    return lq.DesignProblem(lq.Trajectories(x, u), lq.Cost(1, 10 ** rng.uniform(-3, 0))), (A, B, C)
+
+
+def plain_fit(problem):
+    """Least squares, and then python-control's gain."""
+    log, n = problem.plant, problem.n_states
+    before = np.vstack(
+        [np.hstack([x[:-1], u]) for x, u in zip(log.states, log.inputs, strict=True)]
+    )
+    fit = np.linalg.lstsq(before, np.vstack([x[1:] for x in log.states]))[0].T
+    return control.dlqr(fit[:, :n], fit[:, n:], problem.cost.Q, problem.cost.R, method="scipy")[0]
+
+
 def stabilizes(K, A, B, C):
     """Whether a gain on the logged signals and their past stabilizes the true plant."""
     (n, s), m = C.shape, B.shape[1]
@@ -71,38 +138,52 @@ def stabilizes(K, A, B, C):
     return max(abs(np.linalg.eigvals(np.vstack([A @ state[:s] + B @ u, *past])))) < 1
 
 
-def verdict(problem):
-    """The gain that was proposed, and whether it was refused, warned of, or passed."""
+def verdict(problem, truth):
+    """Whether the proposed gain works, and whether it was refused, warned of, or passed."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             K = lq.solve(problem).K
-        except lq.DesignFailedError as error:
-            return error.K, "refused"
-    return K, "warned" if caught else "passed"
+        except lq.LQRError as error:
+            K = getattr(error, "K", None)
+            return K is not None and stabilizes(K, *truth), "refused"
+    return stabilizes(K, *truth), "warned" if caught else "passed"
 
 
-def row(family):
-    tally = Counter()
+def row(name, draw):
+    plain, direct, with_history = 0, Counter(), Counter()
     for seed in range(PER_FAMILY):
-        problem, truth = draw(family, seed)
-        K, said = verdict(problem)
-        tally[stabilizes(K, *truth), said] += 1
-        K, said = verdict(problem.with_history())
-        tally["history"] += said != "refused" and stabilizes(K, *truth)
-    cells = (
-        " / ".join(str(tally[works, said]) for said in ("refused", "warned", "passed"))
-        for works in (False, True)
-    )
-    return [family.__name__.replace("_", " "), *cells, tally["history"]]
+        problem, truth = draw(seed)
+        plain += stabilizes(plain_fit(problem), *truth)
+        direct[verdict(problem, truth)] += 1
+        with_history[verdict(problem.with_history(), truth)] += 1
+    cells = [name, plain]
+    for tally in direct, with_history:
+        cells.append(tally[True, "warned"] + tally[True, "passed"])
+        cells.append(
+            " / ".join(str(tally[False, said]) for said in ("refused", "warned", "passed"))
+        )
+    return [*cells, direct[True, "refused"] + with_history[True, "refused"]]
 
+
+LONG = whole_state, dead_time, slow_actuator, unlogged_vibration, noisy_sensors
+FAMILIES = {
+    **{family.__name__.replace("_", " "): partial(long_log, family) for family in LONG},
+    "three states, 20 samples": partial(three_states, 1, 20, lq.Cost(1, 1e-3)),
+    "three states, 100 runs of 6": partial(three_states, 100, 6, lq.Cost(1e-3, 1)),
+    "faint test signal": faint_test_signal,
+    "a few steps": a_few_steps,
+    "steps and ramps": steps_and_ramps,
+}
 
 if __name__ == "__main__":
+    failures = "Fails: refused / warned / silent"
     header = [
         "Family",
-        "Unstable gain: refused / warned / passed",
-        "Working gain: refused / warned / passed",
-        "`with_history()` works",
+        "Plain fit works",
+        *("`solve` works", failures),
+        *("`with_history()` works", failures),
+        "Working gain refused",
     ]
-    families = [whole_state, dead_time, slow_actuator, unlogged_vibration, noisy_sensors]
-    show(f"Verdicts on logs, {PER_FAMILY} plants each", header, map(row, families))
+    rows = (row(*family) for family in FAMILIES.items())
+    show(f"Gains from logs, {PER_FAMILY} of each family", header, rows)

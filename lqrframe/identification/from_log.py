@@ -114,8 +114,8 @@ def _unsettled(order: Order, log: Trajectories) -> str | None:
     if order.determined is not None:
         name = log.input_names[order.determined]
         return (
-            f"{start} dynamics that the model misses, but does not excite them: {name} is a fixed "
-            f"function of past signals, as under a PI controller or with a few sine waves. "
+            f"{start} dynamics beyond one step, but does not excite them: {name} is a fixed "
+            "function of past signals, as under a PI controller, a ramp or a few sine waves. "
             + add_random_signal(name)
             + " Then design with problem.with_history()." * (not log.augmentation.lags)
         )

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import matrix_balance, rsf2csf, schur
+from scipy.linalg import rsf2csf, schur
 
+from lqrframe.numerics.domain import DISCRETE
 from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.margins.response import balanced
 
 _GRID = 100  # frequencies on each of an even and a logarithmic scale
 _CHUNK = 2**20  # complex numbers that are held at once
@@ -22,8 +24,8 @@ class Resolvent:
     """`(zI - A)⁻¹` on the unit circle, through the Schur form, as delays make `A` defective."""
 
     def __init__(self, A: Array) -> None:
-        scale = matrix_balance(np.abs(A) + np.eye(len(A)), permute=False, separate=True)[1][0]
-        self._T, U = rsf2csf(*schur(A * scale / scale[:, None]))
+        A, scale = balanced(A, DISCRETE)
+        self._T, U = rsf2csf(*schur(A))
         self._into, self._out_of = U.conj().T / scale, scale[:, None] * U
         self.poles: Array = self._T.diagonal()
         self.radius = float(np.abs(self.poles).max())
