@@ -22,6 +22,7 @@ from lqrframe.designers.lee_hu.model_free_pgd import ModelFreePGD
 from lqrframe.designers.lee_hu.primal_dual_q import PrimalDualQ
 from lqrframe.designers.lee_hu.projected_gd import ProjectedGD
 from lqrframe.designers.lee_hu.sdp import SDP
+from lqrframe.designers.sqp.designer import SQP
 from lqrframe.designers.structured_newton import StructuredNewton
 from lqrframe.drop_in.estimators import dlqe, lqe
 from lqrframe.drop_in.regulators import dlqr, lqr
@@ -43,6 +44,10 @@ from lqrframe.horizon.design import finite_horizon
 from lqrframe.horizon.schedule import Schedule
 from lqrframe.model.constraints.base import Check, ClosedLoop, Constraint
 from lqrframe.model.constraints.energy import EnergyConstraint
+from lqrframe.model.constraints.margin import MarginConstraint
+from lqrframe.model.constraints.peak import PeakConstraint
+from lqrframe.model.constraints.pole import PoleConstraint
+from lqrframe.model.constraints.smooth import SmoothConstraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
 from lqrframe.model.noise import Noise
@@ -63,6 +68,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ARE",
     "SDP",
+    "SQP",
     "CautiousLQR",
     "Check",
     "ClosedLoop",
@@ -83,6 +89,7 @@ __all__ = [
     "LQRError",
     "LQRWarning",
     "LagrangianARE",
+    "MarginConstraint",
     "Mode",
     "ModelFreePGD",
     "Monitor",
@@ -90,12 +97,15 @@ __all__ = [
     "Noise",
     "NotDetectableError",
     "NotStabilizableError",
+    "PeakConstraint",
     "Plant",
+    "PoleConstraint",
     "PrimalDualQ",
     "ProjectedGD",
     "Proposal",
     "Schedule",
     "Simulator",
+    "SmoothConstraint",
     "Status",
     "StructureConstraint",
     "StructuredNewton",

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import lqrframe as lq
 
 SEVEN = ["ARE", "SDP", "DualSDP", "ConstrainedSDP", "ProjectedGD", "ModelFreePGD", "PrimalDualQ"]
-BUILT_IN = [*SEVEN, "LagrangianARE", "StructuredNewton"]
+BUILT_IN = [*SEVEN, "LagrangianARE", "StructuredNewton", "SQP"]
 INTEGRATOR = [[1, 1], [0, 1]], [0, 1]
 
 seeds = st.integers(0, 2**32 - 1)
@@ -77,7 +77,7 @@ class OtherUnits:
         self.x, self.u, self.cost = x, u, 10 ** rng.uniform(-10, 10)
         plant, cost, s = problem.plant, problem.cost, self.cost
         self.problem = lq.DesignProblem(
-            lq.Plant(plant.A * x / x[:, None], plant.B * u / x[:, None]),
+            type(plant)(plant.A * x / x[:, None], plant.B * u / x[:, None]),
             cost.replace(
                 Q=s * cost.Q * np.outer(x, x),
                 R=s * cost.R * np.outer(u, u),
@@ -90,7 +90,9 @@ class OtherUnits:
     def _convert(self, constraint):
         if isinstance(constraint, lq.EnergyConstraint):
             return lq.EnergyConstraint(constraint.states / self.x**2, constraint.inputs / self.u**2)
-        if constraint.C is None:
+        if isinstance(constraint, lq.PeakConstraint):
+            return lq.PeakConstraint(constraint.states / self.x, constraint.inputs / self.u)
+        if getattr(constraint, "C", None) is None:
             return constraint
         outputs = 10 ** self.rng.uniform(-3, 3, (len(constraint.C), 1))
         return constraint.replace(C=outputs * constraint.C * self.x)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
@@ -148,6 +149,16 @@ def fitting_designers(
             continue
         if fits:
             yield name, designer
+
+
+def objections(problem: DesignProblem) -> Iterator[str]:
+    """What the designers that declare such a problem have against this one, such as its size."""
+    for name, kind in discover(Designer).items():
+        if kind.needs_model != isinstance(problem.plant, Model) or kind.priority is None:
+            continue
+        with suppress(Exception):  # `fitting_designers` has warned of a faulty plugin
+            if all(isinstance(each, kind.accepts) for each in problem.constraints):
+                yield f"{name} cannot take it: {refusal(kind(), problem)}."
 
 
 def _rank(kind: type[Designer]) -> float:

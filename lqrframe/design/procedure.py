@@ -22,6 +22,7 @@ from lqrframe.numerics.dual import maximize_dual
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.riccati.solver import NoSolutionError
 from lqrframe.verification import diagnosis
+from lqrframe.verification.attainability import require_attainable
 from lqrframe.verification.faults import explain
 from lqrframe.verification.result import DesignResult
 from lqrframe.verification.verdict import verify
@@ -75,6 +76,7 @@ def _propose(
     """
     problem = judge.problem
     from_data = isinstance(problem.plant, Simulator | Trajectories)
+    require_attainable(problem, None if from_data else judge.system)
     refused = False
     try:
         return propose(shown, monitor)

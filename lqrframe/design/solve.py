@@ -1,6 +1,6 @@
 """One call that chooses a designer and runs it."""
 
-from lqrframe.design.designer import Designer, available_designers, fitting_designers
+from lqrframe.design.designer import Designer, available_designers, fitting_designers, objections
 from lqrframe.design.discovery import discover
 from lqrframe.errors import InvalidProblemError, UnsupportedProblemError
 from lqrframe.errors.wording import one_of, suggestion
@@ -26,9 +26,9 @@ def solve(
     problem : DesignProblem
     designer : str or Designer, optional
         By default, the one of highest priority that fits. With a model that is `ARE` without
-        constraints, `LagrangianARE` for energy limits alone, and otherwise `StructuredNewton`.
-        For a log it is `CautiousLQR`. For a simulator it is `PrimalDualQ`, or `ModelFreePGD` under
-        a structure.
+        constraints, `LagrangianARE` for energy limits alone, `SQP` for limits on poles, peaks or
+        margins, and otherwise `StructuredNewton`. For a log it is `CautiousLQR`. For a simulator it
+        is `PrimalDualQ`, or `ModelFreePGD` under a structure.
     progress : bool, optional
         Show a progress bar. By default one appears for slow work in a terminal or notebook.
     time_limit : float, optional
@@ -82,6 +82,8 @@ def _choose(problem: DesignProblem) -> Designer:
     kinds = " and ".join(type(constraint).__name__ for constraint in problem.constraints)
     if able := [name for name, _ in fitting_designers(problem)]:
         remedy = f"Ask for {one_of(able)} by name."
+    elif reason := next(objections(problem), None):
+        remedy = reason
     else:
         remedy = "Give a Plant, drop a constraint, or install a designer that accepts it."
     raise UnsupportedProblemError(

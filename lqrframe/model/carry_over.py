@@ -11,6 +11,9 @@ from lqrframe.model.arguments import as_weight, expand_weight, is_semidefinite
 from lqrframe.model.augmentation import Stage
 from lqrframe.model.constraints.base import Constraint
 from lqrframe.model.constraints.energy import EnergyConstraint
+from lqrframe.model.constraints.margin import MarginConstraint
+from lqrframe.model.constraints.peak import PeakConstraint
+from lqrframe.model.constraints.pole import PoleConstraint
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
 from lqrframe.model.plants.continuous import ContinuousPlant
@@ -29,12 +32,14 @@ def augmented_cost(cost: Cost, added: int, weight: Any) -> Cost:
 
 
 def augmented_constraint(constraint: Constraint, stage: Stage, added: int) -> Constraint:
-    """The constraint on the augmented plant. Added states have no limit on their energy."""
+    """The constraint on the augmented plant. Added states have no limits of their own."""
     if type(constraint) is StructureConstraint:
         return _augmented_structure(constraint, stage)
-    if type(constraint) is not EnergyConstraint:
+    if type(constraint) in (PoleConstraint, MarginConstraint):
+        return constraint
+    if type(constraint) is not EnergyConstraint and type(constraint) is not PeakConstraint:
         raise _not_carried(constraint)
-    if constraint.input_to_state is not None:
+    if getattr(constraint, "input_to_state", None) is not None:
         raise InvalidProblemError(
             "input_to_state bounds the input by the size of the whole state, so it would mean "
             "something else with more states. Leave it out, and add it afterwards with "
@@ -65,7 +70,7 @@ def sampled_constraint(
     constraint: Constraint, Z: Array, discount: float, dt: float, delay: float
 ) -> Constraint:
     """The constraint with each limit on an integral turned into one on the sum of samples."""
-    if type(constraint) is StructureConstraint:
+    if type(constraint) in (StructureConstraint, PoleConstraint, PeakConstraint, MarginConstraint):
         return constraint
     if type(constraint) is not EnergyConstraint:
         raise _not_carried(constraint)

@@ -1,5 +1,7 @@
 """The loop of a gain around its plant, opened where the inputs enter the plant."""
 
+from typing import Any
+
 import numpy as np
 
 from lqrframe.model.plants.discrete import Plant
@@ -53,6 +55,12 @@ class Feedback:
             np.vstack([B, 0 * model.B[n:]]),
             np.vstack([B, model.B[n:]]),
         )
+
+    @classmethod
+    def of(cls, result: Any) -> "Feedback":
+        """That of a result, around the best model that there is of its plant."""
+        fit = getattr(result, "fit", None)
+        return cls(result.model, fit.lagged if fit else None)
 
     def closed(self, K: Array) -> Loop:
         """The loop under `u = -Kx`."""

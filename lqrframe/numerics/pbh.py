@@ -4,7 +4,7 @@ A mode counts only with a certificate: a vector that satisfies the rank conditio
 entry of the data is changed by a rounding error of its own size.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -51,6 +51,14 @@ def unreachable_mode(system: System) -> Eigenmode | None:
     """A mode that does not decay, and that no input reaches."""
     mode = _invariant_zero(system, system.A.T, system.B.T, beyond=True)
     return mode and replace(mode, reason="unreachable")
+
+
+def uncontrollable_at(system: System, pole: complex) -> Eigenmode | None:
+    """The mode of about this pole, wherever it lies, if no input reaches it."""
+    rate = system.units.rate
+    M = np.vstack([system.A.T / rate, system.B.T])
+    mode = _certify(M, np.abs(M), len(system.A), pole / rate, complex)
+    return mode and Eigenmode(mode.eigenvalue * rate, mode.vector, "unreachable")
 
 
 def modes_at_fault(system: System) -> list[Eigenmode]:
@@ -169,7 +177,9 @@ def _candidates(first: Array, second: Array, region: _Region) -> Iterator[comple
     yield from shared[: 12 if len(first) <= _SMALL else 3]
 
 
-def _certify(M: Array, size: Array, n: int, z: complex, region: _Region | None) -> Eigenmode | None:
+def _certify(
+    M: Array, size: Array, n: int, z: complex, region: Callable[[complex], complex] | None
+) -> Eigenmode | None:
     """A null vector of `M - z [I 0; 0 0]` within rounding. With a region, `z` may be refined."""
     E = np.zeros(M.shape)
     E[range(n), range(n)] = 1
@@ -193,7 +203,7 @@ def _certify(M: Array, size: Array, n: int, z: complex, region: _Region | None) 
 
 
 def _nearest_null(
-    M: Array, E: Array, z: complex, region: _Region | None
+    M: Array, E: Array, z: complex, region: Callable[[complex], complex] | None
 ) -> tuple[complex, Array, float]:
     """Newton's method on the smallest singular value of `M - zE`: the best `z`, vector, value."""
     best = z, np.zeros(0), np.inf

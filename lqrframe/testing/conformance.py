@@ -10,6 +10,7 @@ import numpy as np
 
 from lqrframe.design.designer import Designer, refusal
 from lqrframe.design.solve import DesignerLike, as_designer
+from lqrframe.designers.sqp.designer import SQP
 from lqrframe.designers.structured_newton import StructuredNewton
 from lqrframe.errors import (
     DesignFailedError,
@@ -190,7 +191,8 @@ def _solves(designer: Designer, problem: DesignProblem) -> None:
 def _expect_the_optimum(designer: Designer, result: DesignResult) -> None:
     # Not the automatic choice, which might be the very designer that is being checked.
     problem, cost = result.problem, result.cost
-    best = StructuredNewton().design(problem).cost if problem.constraints else result.lower_bound
+    judge = SQP() if refusal(StructuredNewton(), problem) else StructuredNewton()
+    best = judge.design(problem).cost if problem.constraints else result.lower_bound
     _expect(
         cost <= best + _SLACK * abs(best) or not designer.minimizes_cost,
         f"its gain costs {cost:.7g} where {best:.7g} is possible. Make it handle this feature "

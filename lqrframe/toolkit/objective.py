@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 
 from lqrframe.errors import DesignFailedError, InvalidProblemError
 from lqrframe.identification.context import DesignContext, system_of
-from lqrframe.model.arguments import as_count, as_flag, as_list, as_matrix, as_positive, read_only
+from lqrframe.model.arguments import (
+    as_count,
+    as_flag,
+    as_list,
+    as_matrix,
+    as_positive,
+    as_vector,
+    read_only,
+)
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.problem import DesignProblem, require_problem
@@ -45,6 +53,8 @@ class Objective:
     horizon : int, optional
         Take a point's cost and gradient from simulations of the loop and its adjoint over this many
         steps, in place of Lyapunov equations. For discrete time only.
+    shares : array_like, optional
+        The weight of each plant in the mean, with the problem's own first. Equal by default.
 
     Examples
     --------
@@ -62,6 +72,7 @@ class Objective:
         problem: DesignProblem,
         plants: Iterable[Plant | ContinuousPlant] = (),
         horizon: int | None = None,
+        shares: ArrayLike | None = None,
     ) -> None:
         require_problem(problem)
         self._horizon = None if horizon is None else as_count(horizon, "horizon")
@@ -70,6 +81,11 @@ class Objective:
         self._problem, self._context = problem, DesignContext.of(problem)
         self._system = self._context.system
         self._others = tuple(map(self._system_of, as_list(plants)))
+        self._shares = (
+            None if shares is None else as_vector(shares, "shares", 1 + len(self._others))
+        )
+        if self._shares is not None and self._shares.min() <= 0:
+            raise InvalidProblemError(f"shares must be positive, but holds {self._shares.min():g}.")
 
     def at(self, K: ArrayLike) -> Point | None:
         """Return the `Point` of any gain, or None if it does not stabilize."""
@@ -239,7 +255,7 @@ class Objective:
 
     def _scaled(self, units: Units | None = None) -> ScaledObjective:
         objective = ScaledObjective.of(self._problem, self._system, units, self._others)
-        return replace(objective, horizon=self._horizon) if self._horizon else objective
+        return replace(objective, horizon=self._horizon, shares=self._shares)
 
     def _like_gain(self, value: ArrayLike, name: str) -> Array:
         return as_matrix(value, name, self._problem.n_inputs, self._problem.n_states)

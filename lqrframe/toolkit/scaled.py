@@ -41,6 +41,7 @@ class ScaledObjective:
     Z: Array
     entries: FreeEntries
     others: tuple[System, ...] = ()  # further plants: the cost is then the mean over all
+    shares: Array | None = None  # of the plants in that mean, if they are not equal
     penalty: Penalty | None = None
     relaxation: float = 0.0  # the share of the identity added to a singular Z or Λ
     horizon: int | None = None  # if given, sums come from simulations of this length
@@ -235,7 +236,7 @@ class _MeanIterate(Iterate):
         self.cost = self.value = float(self._mean(lambda part: part.cost))
 
     def _mean(self, field: Callable[[Iterate], Any]) -> Array:
-        mean: Array = np.mean([*map(field, self.parts)], axis=0)
+        mean: Array = np.average([*map(field, self.parts)], 0, self.objective.shares)
         return mean
 
     @lazy

@@ -1,6 +1,7 @@
 """Short reports that read the same in a terminal and in a notebook."""
 
 import html
+import math
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from lqrframe.numerics.domain import DOMAINS
 from lqrframe.numerics.linalg import Array
 
 _MOST_ROWS, _MOST_COLUMNS = 12, 8
+_BINDING = 1e-3  # of a bound; a search that ends where poles meet leaves about this slack
 _LINE = 70  # characters of a sentence in a table
 
 
@@ -86,6 +88,9 @@ def _summary(result: Any) -> list[tuple[str, str]]:
         ("lower bound", f"{result.lower_bound:.7g} (gap {format_gap(result.gap)})"),
         *pole_rows(result.poles, result.model.domain, result.stable),
     ]
+    if result.checks and (free := result.unconstrained_cost) > 0 and result.cost < math.inf:
+        price = f"the constraints add {format_gap(max(result.cost / free - 1, 0))}"
+        rows.insert(2, ("free optimum", f"{free:.7g} ({price})"))
     if doubt := result.uncertainty:
         low, high = doubt.cost_interval
         rows.insert(1, (f"{doubt.confidence:.0%} interval", f"{low:.7g} to {high:.7g}"))
@@ -148,7 +153,7 @@ def _check_table(checks: Sequence[Any]) -> list[list[str]]:
     if len(checks) > _MOST_ROWS:  # show the tightest
         checks = sorted(checks, key=lambda check: check.slack / (abs(check.bound) or 1))
     for check in checks[:_MOST_ROWS]:
-        tight = check.bound != 0 and check.slack <= 1e-5 * abs(check.bound)
+        tight = check.bound != 0 and check.slack <= _BINDING * abs(check.bound)
         multiplier = "" if check.multiplier is None else f"{check.multiplier:.4g}"
         verdict = "VIOLATED" if not check.satisfied else "binding" if tight else "ok"
         figures = f"{check.value:.6g}", f"{check.bound:.6g}", f"{check.slack:.3g}"

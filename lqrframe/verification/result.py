@@ -157,11 +157,14 @@ class DesignResult(Reported):
         if self.multipliers is not None and self.multipliers.any():
             bound = dual_bound(self.problem, self.system, self.multipliers)
         if not _gap(self.cost, bound) <= TOLERANCE:
-            free = self.free_optimum
-            bound = max(
-                bound, dual_bound(self.problem, self.system, None) if free is None else free
-            )
+            bound = max(bound, self.unconstrained_cost)
         return bound
+
+    @lazy
+    def unconstrained_cost(self) -> float:
+        """The least cost without any constraints, beside which `cost` shows their price."""
+        free = self.free_optimum
+        return dual_bound(self.problem, self.system, None) if free is None else free
 
     @property
     def gap(self) -> float:
@@ -279,7 +282,7 @@ class DesignResult(Reported):
         """
         model, arx = self.model, self.fit.lagged if self.fit else None
         try:
-            loop = Feedback(model, arx).closed(self.K).stable_part(excused_poles(self))
+            loop = Feedback.of(self).closed(self.K).stable_part(excused_poles(self))
         except UnstableLoopError as error:
             time = self.system.time
             raise DesignFailedError(

@@ -11,7 +11,6 @@ from lqrframe.errors import DesignFailedError, warn
 from lqrframe.errors.wording import listing
 from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_array, as_matrix, read_only
-from lqrframe.model.constraints.base import describe_miss
 from lqrframe.model.labels import by_labels
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
@@ -147,7 +146,7 @@ def _reject_faults(result: DesignResult) -> None:
             K=result.K,
         )
     if broken := [check for check in result.checks if not check.satisfied]:
-        faults = listing(map(describe_miss, broken), most=4)
+        faults = listing((check.describe() for check in broken), most=4)
         raise DesignFailedError(f"{proposed} breaks a constraint: {faults}. {remedy}", K=result.K)
 
 

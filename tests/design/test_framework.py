@@ -51,7 +51,7 @@ def test_the_automatic_choice(model, constraints, chosen):
 
 
 def test_a_refusal_names_those_that_can():
-    with pytest.raises(lq.UnsupportedProblemError, match="StructuredNewton or ConstrainedSDP"):
+    with pytest.raises(lq.UnsupportedProblemError, match="StructuredNewton, SQP or ConstrainedSDP"):
         lq.solve(PLAIN.replace(constraints=BOUND), "LagrangianARE")
     with pytest.raises(lq.UnsupportedProblemError, match="PrimalDualQ or ModelFreePGD"):
         lq.solve(PLAIN.replace(plant=PLAIN.plant.simulator()), "ARE")

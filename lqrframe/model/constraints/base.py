@@ -58,12 +58,11 @@ class Check:
             self.value >= self.bound - room if self.at_least else self.value <= self.bound + room
         )
 
-
-def describe_miss(check: Check) -> str:
-    """A limit that does not hold, and by how much, as a message gives it."""
-    share = f" by {format_gap(-check.slack / abs(check.bound))}" if check.bound else ""
-    side = "under" if check.at_least else "over"
-    return f"{check.name} is {check.value:.7g}, {side} {check.bound:.7g}{share}"
+    def describe(self) -> str:
+        """Return the value beside the bound, and how far apart they are, as a message gives it."""
+        share = f" by {format_gap(abs(self.slack / self.bound))}" if self.bound else ""
+        side = "under" if self.value < self.bound else "over"
+        return f"{self.name} is {self.value:.7g}, {side} {self.bound:.7g}{share}"
 
 
 class StatedProblem(Protocol):

@@ -41,7 +41,7 @@ class BuiltIn(Value, Constraint):
 
     @classmethod
     def _keeps(cls, name: str) -> bool:
-        return name == "_arguments" or name in cls._kind.__annotations__
+        return any(name in vars(kind).get("__annotations__", ()) for kind in cls._kind.__mro__)
 
     @classmethod
     def _extras(cls, member: "BuiltIn") -> dict[str, Any]:

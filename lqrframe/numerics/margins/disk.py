@@ -12,12 +12,12 @@ from lqrframe.numerics.margins.response import FrequencyResponse, Loop
 from lqrframe.numerics.riccati.doubling import double_until_settled
 from lqrframe.numerics.system import System
 
-STRIDE = 0.2
 LARGEST = 2.0  # `S` tends to the identity, so that μ is at least a half
 
 _WORK = 2**16  # inputs³ × frequencies that are tightened at once
 _MOST_ROUNDS = 8  # of that; what is left keeps its rougher bound, which is still a bound
-_ZOOMS = 3  # parabolas through ever closer points; each squares the error of a peak's place
+_ZOOM = np.linspace(0, 1, 11)[:, None]  # twice over, and then a parabola gives eight digits
+_BESIDE = np.array([[-1], [0], [1]])
 _CHUNK = 2**20  # complex numbers that are held at once
 
 
@@ -40,7 +40,8 @@ def disk_phase(size: float) -> float:
 
 def largest_disk(response: FrequencyResponse) -> float:
     """The size α of the disk, from an upper bound on μ at its refined peak."""
-    curve = MuCurve(response, response.grid(STRIDE))
+    # A design to a margin leaves a flat curve with small ripples. Many inputs make points dear.
+    curve = MuCurve(response, response.grid(0.04 if response.n_inputs <= 4 else 0.15))
     for _ in range(_MOST_ROUNDS):
         curve.tighten(curve.bounds[curve.is_tight].max(initial=0))
     curve.refine(curve.bounds.max())
@@ -71,26 +72,19 @@ class MuCurve:
     def refine(self, floor: float) -> None:
         """Move each local maximum that may reach `floor` to the true peak beside it."""
         grid, bounds = self.frequencies, self.bounds
-        before, here, after = bounds[:-2], bounds[1:-1], bounds[2:]
-        drop = here - np.minimum(before, after)
-        is_peak = (
-            (here >= np.maximum(before, after)) & (here + drop > floor) & (drop > 1e-10 * here)
-        )
-        if not (peaks := self._highest(np.concatenate([[False], is_peak, [False]]))).size:
+        before, after = np.append(bounds[1], bounds[:-1]), np.append(bounds[1:], bounds[-2])
+        drop = bounds - np.minimum(before, after)
+        is_peak = (bounds >= np.maximum(before, after)) & (drop > 1e-10 * bounds)
+        if not (peaks := self._highest(is_peak & (bounds + drop > floor))).size:
             return
-        x = grid[peaks + np.array([[-1], [0], [1]])]
-        y = bounds[peaks + np.array([[-1], [0], [1]])]
-        low, high, columns = x[0], x[2], np.arange(len(peaks))
-        if not self.is_tight.all():
+        x, columns = grid[np.clip(peaks + _BESIDE, 0, len(grid) - 1)], np.arange(len(peaks))
+        for _ in range(2):
+            x = x[0] + (x[2] - x[0]) * _ZOOM
             y = self._tight(x.ravel()).reshape(x.shape)
-        best, height = x[1], y[1]
-        for _ in range(_ZOOMS):
-            x = _vertex(x, y) + (x[2] - x[0]) / 16 * np.array([[-1], [0], [1]])
-            y = self._tight(x.ravel()).reshape(x.shape)
-            top = np.where((low <= x) & (x <= high), y, 0).argmax(axis=0)
-            best = np.where(y[top, columns] > height, x[top, columns], best)
-            height = np.maximum(height, y[top, columns])
-        grid[peaks], bounds[peaks], self.is_tight[peaks] = best, height, True
+            around = np.clip(y.argmax(axis=0), 1, len(y) - 2) + _BESIDE, columns
+            x, y = x[around], y[around]
+        grid[peaks], self.is_tight[peaks] = _vertex(x, y), True
+        bounds[peaks] = np.maximum(self._tight(grid[peaks]), y.max(axis=0))
 
     def _highest(self, eligible: Array) -> Array:
         indices = np.flatnonzero(eligible)
@@ -102,8 +96,8 @@ class MuCurve:
 
 def _vertex(x: Array, y: Array) -> Array:
     """The top of each parabola through three points, kept between the outer two."""
-    left, right = (y[1] - y[0]) / (x[1] - x[0]), (y[2] - y[1]) / (x[2] - x[1])
-    share = left / np.maximum(left - right, 1e-30 * np.abs(left) + 1e-300)
+    left, right = np.diff(y, axis=0)  # the points are evenly spaced
+    share = left / np.maximum(left - right, 1e-30 * np.abs(left) + 1e-200)
     top: Array = np.minimum(np.maximum((x[0] + x[1] + share * (x[2] - x[0])) / 2, x[0]), x[2])
     return top
 

@@ -13,6 +13,7 @@ from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
 from lqrframe.numerics.marginal.subspaces import Spectrum
 
 _ROUNDING = 1e-13  # a pole this near the edge of stability counts as on it
+_UNMOVED = 1e-3  # a residue beside the others' that is only the noise of a linearization
 _FEW_STATES = 12  # up to here, back substitution is as quick as a sum over modes
 _DEFECTIVE = 1e5  # the condition of a pole from which its residue would cost too many digits
 _CHUNK = 2**20  # complex numbers that are held at once
@@ -62,8 +63,12 @@ class Loop:
         if growth.max() > -_ROUNDING * rate:
             raise UnstableLoopError(complex(poles[growth.argmax()]))
         if lasting.any():
-            core = spectrum.split(lasting)[1]
+            edge, core = spectrum.split(lasting)
+            # The residue is how far a change of an input's gain would move those poles.
+            residues = np.abs((C @ edge.V @ edge.L @ B).diagonal())
             A, B, C = core.block, core.L @ B, C @ core.V
+            if residues.max() > _UNMOVED * (np.abs(C) @ np.abs(B)).trace() + _ROUNDING * rate:
+                raise UnstableLoopError(complex(poles[lasting][0]))
         return replace(self, A=A, B=B, C=C)
 
 

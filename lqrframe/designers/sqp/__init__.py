@@ -1,0 +1,1 @@
+"""Specifications, by sequential quadratic programming on the public toolkit."""

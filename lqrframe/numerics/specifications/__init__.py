@@ -1,0 +1,1 @@
+"""Poles, peaks and margins as smooth inequalities, with their gradients in the closed loop."""
