@@ -114,3 +114,46 @@ class TestFreshRuns:
             kind(horizon=5).design(MASS.replace(plant=lq.Trajectories(*record(MASS, 20))))
         with pytest.raises(lq.InvalidProblemError, match="probes"):
             kind(horizon=5, probes=np.eye(2, 3)).design(MASS)
+
+
+@pytest.mark.parametrize("mask", [None, [[1, 1, 0, 0], [0, 1, 1, 1]]])
+def test_minimize_honours_limits_only_when_asked(mask):
+    plain = random_problem(2, radius=0.9).replace(constraints=lq.StructureConstraint(mask))
+    limit = 0.5 * lq.solve(plain).S[-1, -1]
+    stated = plain.replace(constraints=[plain.structure, lq.EnergyConstraint(inputs={1: limit})])
+    free, _ = Objective(stated).minimize()
+    point, converged = Objective(stated).minimize(limits=True, starts=3)
+    assert (lq.evaluate(stated, free.K).status, free.multipliers) == ("violated", None)
+    assert lq.evaluate(stated, point.K).checks[-1].value == pytest.approx(limit, rel=1e-6)
+    assert point.cost == pytest.approx(lq.evaluate(stated, point.K).cost, rel=1e-9)
+    assert converged
+    assert len(point.start_costs) == 3
+    # The gain is stationary for the weights with the multiplier added.
+    priced = plain.replace(cost=plain.cost.replace(R=plain.cost.R + np.diag(point.multipliers[4:])))
+    assert distance(Objective(priced).minimize(point.K)[0].K, point.K) < 1e-4
+
+
+@given(seeds)
+def test_a_normalized_problem_is_the_same_in_any_units(seed):
+    stated = random_problem(seed, discount=0.9)
+    scaled, restore = lq.toolkit.normalized(stated.replace(constraints=lq.EnergyConstraint(1e9)))
+    other = lq.toolkit.normalized(OtherUnits(seed, stated).problem)[0]
+    assert (scaled.constraints, scaled.cost.discount) == ((), 1)
+    for one, twin in (
+        (scaled.plant.B, other.plant.B),
+        (scaled.cost.Q, other.cost.Q),
+        (scaled.Z, other.Z),
+    ):
+        assert distance(one, twin) < 1e-6
+    result = lq.solve(scaled)
+    assert result.cost == pytest.approx(1)
+    assert distance(restore(result.K), by_control(stated)[0]) < 1e-8
+
+
+def test_plants_with_shares():
+    stated = random_problem(3, radius=0.5)
+    other, K = stated.plant.replace(A=1.5 * stated.plant.A), np.zeros((2, 4))
+    costs = [lq.evaluate(stated.replace(plant=plant), K).cost for plant in (stated.plant, other)]
+    objective = Objective(stated, [other], shares=[3, 1])
+    assert objective.at(K).cost == pytest.approx(np.average(costs, weights=[3, 1]))
+    assert distance(objective.at(K).gradient, differences(lambda K: objective.at(K).cost, K)) < 1e-6
