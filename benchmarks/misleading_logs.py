@@ -12,6 +12,7 @@ from measure import show
 import lqrframe as lq
 
 PER_FAMILY = 100
+FURTHER = 500  # logs of the shortest kind, on which a silent failure is likeliest
 
 
 # Long logs. Each family takes a plant, and returns the true one with the matrix of what is logged.
@@ -187,3 +188,6 @@ if __name__ == "__main__":
     ]
     rows = (row(*family) for family in FAMILIES.items())
     show(f"Gains from logs, {PER_FAMILY} of each family", header, rows)
+    shortest, seeds = FAMILIES["three states, 20 samples"], range(PER_FAMILY, PER_FAMILY + FURTHER)
+    silent = sum(verdict(*shortest(seed)) == (False, "passed") for seed in seeds)
+    print(f"On {FURTHER} more logs of 20 samples, {silent} unstable gains passed in silence.")
