@@ -28,8 +28,9 @@ from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array, inner, relative
 from lqrframe.numerics.system import lift
-from lqrframe.verification.result import DesignResult
-from lqrframe.verification.uncertainty import judge_on_data, remedy
+from lqrframe.verification.result import DesignResult, Status
+from lqrframe.verification.uncertainty import LOW_SHARE, remedy
+from lqrframe.verification.verdict import evaluate
 
 _LEVELS = 4.0 ** np.arange(13)  # of caution
 _NEARLY = 1.05  # times the lowest risk: more caution is not worth less than this
@@ -41,7 +42,8 @@ class _Standing(IntEnum):
 
     SOUND = 0
     DOUBTED = 1
-    REFUTED = 2
+    VIOLATED = 2  # it breaks a constraint that is checked on that model, as a margin is
+    REFUTED = 3
 
 
 class _Candidate(NamedTuple):
@@ -118,7 +120,13 @@ class CautiousLQR(Designer):
             if candidate.is_final or (stopped := monitor.should_stop):
                 break
 
-        caution, risk, _, design = _preferred(tried)
+        caution, risk, standing, design = _preferred(tried)
+        if standing == _Standing.VIOLATED and search.estimate.hidden:
+            raise DesignFailedError(
+                f"The log shows {search.estimate.hidden.finding}. On a model that allows for that, "
+                f"no gain that was tried meets the constraints. Use {remedy(search.context)}.",
+                K=design.K,
+            )
         details = {
             **search.estimate.details,
             "caution": caution,
@@ -169,14 +177,20 @@ class _Search:
         return None
 
     def _judged(self, caution: float, design: DesignResult) -> _Candidate:
-        standing = _Standing.SOUND
-        if self.estimate.hidden:
-            with collected_warnings():
-                verdict = judge_on_data(self.context, design.K)
-            if not verdict.is_sure:
-                standing = _Standing.REFUTED if verdict.refutation else _Standing.DOUBTED
         risk = self.error.risk(self.model, design.K, self.radius)
-        return _Candidate(caution, risk, standing, design)
+        return _Candidate(caution, risk, self._standing(design.K), design)
+
+    def _standing(self, K: Array) -> _Standing:
+        if self.estimate.hidden is None:
+            return _Standing.SOUND
+        with collected_warnings(), self.context.in_use():
+            judged = evaluate(self.context.problem, K)
+        if judged.refutation:
+            return _Standing.REFUTED
+        if judged.status == Status.VIOLATED:
+            return _Standing.VIOLATED
+        is_sure = judged.uncertainty is None or judged.uncertainty.stable_share >= LOW_SHARE
+        return _Standing.SOUND if is_sure else _Standing.DOUBTED
 
 
 def _preferred(tried: list[_Candidate]) -> _Candidate:

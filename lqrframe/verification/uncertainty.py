@@ -13,7 +13,7 @@ from lqrframe.verification.plausible import PlausibleLoops
 EVEN_ODDS = 0.5  # a gain that stabilizes no more of the plausible plants is not called stable
 
 _CONFIDENCE = 0.95
-_LOW_SHARE = 0.95  # a gain that stabilizes fewer of the plausible plants is in doubt
+LOW_SHARE = 0.95  # a gain that stabilizes fewer of the plausible plants is in doubt
 _REFUTED = 0.025  # and one that stabilizes no more than this is refused
 _ON_THE_CIRCLE = 1e-9  # a pole this near is one that the log holds exactly, such as a constant's
 
@@ -54,11 +54,6 @@ class DataVerdict:
     refutation: str | None = None  # why the gain is unstable although the fit calls it stable
     doubts: tuple[str, ...] = ()  # warnings, for a gain that is otherwise sound
 
-    @property
-    def is_sure(self) -> bool:
-        """Whether the gain stabilizes nearly all plausible plants."""
-        return self.uncertainty is None or self.uncertainty.stable_share >= _LOW_SHARE
-
 
 def judge_on_data(context: DesignContext, K: Array) -> DataVerdict:
     """Ask the data's best model about the loop of `K`, and how well the samples pin that down."""
@@ -85,14 +80,14 @@ def judge_on_data(context: DesignContext, K: Array) -> DataVerdict:
     if estimate.unsettled:
         return doubted(estimate.unsettled)
     if hidden and claimed >= allowed:
-        if share >= _LOW_SHARE:
+        if share >= LOW_SHARE:
             warn(
                 f"The problem's own model calls this gain unstable, but the log shows "
                 f"{hidden.finding}, and a model that allows for that calls it stable. Trust the "
                 f"latter, which {remedy(context)} gives."
             )
         return DataVerdict(uncertainty)
-    if share >= _LOW_SHARE:
+    if share >= LOW_SHARE:
         return DataVerdict(uncertainty)
     if hidden and share <= _REFUTED and (radius := loops.sure_pole(1 if strictly else allowed)):
         refutation = (

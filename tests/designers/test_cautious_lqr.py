@@ -16,6 +16,11 @@ STATED = random_problem(0, n=3, radius=1.3)
 MASK = lq.StructureConstraint([[1, 1, 0], [0, 1, 1]])
 
 
+class SmallGain(lq.SmoothConstraint):
+    def check(self, result):
+        return [lq.Check("size", np.sum(result.K**2), 0.8)]
+
+
 def logged(rows=14, seed=1, noise=1.0, stated=STATED):
     return stated.replace(plant=lq.Trajectories(*record(stated, rows, seed, noise)))
 
@@ -105,6 +110,10 @@ def test_the_report_names_the_input_that_was_hardly_moved_and_its_advice_works()
         (lq.EnergyConstraint(inputs=[3, np.inf]), "LagrangianARE"),
         (lq.EnergyConstraint(input_to_state=0.8), "StructuredNewton"),
         (MASK, "StructuredNewton"),
+        (lq.PoleConstraint(decay=0.4), "SQP"),
+        (lq.PeakConstraint(inputs=2), "SQP"),
+        (lq.MarginConstraint(phase=25), "SQP"),
+        (SmallGain(), "SQP"),
     ],
 )
 def test_constraints_go_to_the_designer_that_solve_chooses_for_the_fit(constraints, designer, rows):
@@ -117,6 +126,18 @@ def test_constraints_go_to_the_designer_that_solve_chooses_for_the_fit(constrain
         == (rows == 2000)
         == (distance(result.K, on_model.K) < 1e-9)
     )
+
+
+def test_a_margin_holds_on_the_best_model_or_the_error_says_how_to_get_it():
+    u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    u = u.repeat(6)[:300]
+    x = scipy.signal.lfilter([0, 0.3], [1, -0.9], np.pad(u[:-2], (2, 0)) + noise)
+    problem = lq.DesignProblem(lq.Trajectories(x, u), lq.Cost(1, 1))
+    wanted = problem.replace(constraints=lq.MarginConstraint(phase=60))
+    for each in wanted, wanted.with_history():
+        assert lq.solve(each).margins().disk.phase > 59.999
+    with pytest.raises(lq.DesignFailedError, match=r"delay of about 2 steps.*with_history"):
+        lq.solve(wanted, callback=lambda record: True)
 
 
 def test_what_no_designer_takes_on_a_model_is_refused():
