@@ -2,6 +2,7 @@
 
 from lqrframe.plots.fits import fit
 from lqrframe.plots.gains import energies, gain_pattern, poles
+from lqrframe.plots.robustness import margins
 from lqrframe.plots.runs import response
 from lqrframe.plots.schedules import schedule
 from lqrframe.plots.searches import convergence, sweep
@@ -11,6 +12,7 @@ __all__ = [
     "energies",
     "fit",
     "gain_pattern",
+    "margins",
     "poles",
     "response",
     "schedule",

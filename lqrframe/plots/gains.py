@@ -7,6 +7,7 @@ import numpy as np
 from lqrframe.errors import InvalidProblemError
 from lqrframe.estimation.estimator import Estimator
 from lqrframe.estimation.kalman import as_regulator
+from lqrframe.model.constraints.pole import PoleConstraint
 from lqrframe.numerics.linalg import Array
 from lqrframe.plots.drawing import MOST_NAMES, axes_or_new, name_ticks
 from lqrframe.verification.result import DesignResult, as_result
@@ -19,7 +20,8 @@ def poles(result: DesignResult | Estimator, *, ax: "Axes | None" = None) -> "Axe
     """Plot the open-loop and closed-loop poles with the unit circle or the imaginary axis.
 
     Under fast sampling they crowd near 1, and the view closes in on them. Marginal modes that were
-    left alone are boxed. An estimator shows the poles of its error.
+    left alone are boxed. An estimator shows the poles of its error. The region that a
+    `PoleConstraint` allows is shaded.
 
     Examples
     --------
@@ -38,9 +40,29 @@ def poles(result: DesignResult | Estimator, *, ax: "Axes | None" = None) -> "Axe
     ax.plot(closed.real, closed.imag, "x", color="C0", markeredgewidth=2, label=label)
     if left := [mode.eigenvalue for mode in result.marginal_modes]:
         ax.plot(np.real(left), np.imag(left), "sC3", fillstyle="none", ms=12, label="left alone")
+    is_shaded = _shade_region(ax, result)
     ax.set(xlabel="real", ylabel="imaginary", title="Poles")
-    ax.legend(fontsize="small")
+    # The best place would shun the outline of the region, and so cover the poles within it.
+    ax.legend(fontsize="small", loc="upper left" if is_shaded else "best")
     return ax
+
+
+def _shade_region(ax: "Axes", result: DesignResult) -> bool:
+    regions = [each for each in result.problem.constraints if isinstance(each, PoleConstraint)]
+    if not regions:
+        return False
+    decay = max(each.decay or 0 for each in regions)
+    damping = min(max(each.damping or 0 for each in regions), 1 - 1e-9)
+    slope, dt = damping / np.sqrt(1 - damping**2), result.model.dt
+    view = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    far = 10 * np.abs([*view.values()]).max() if dt == 0 else np.pi / (dt or 1)
+    frequencies = np.append(0, np.geomspace(1e-9 * far, far, 2000))
+    edge = 1j * frequencies - np.maximum(decay, slope * frequencies)
+    edge = np.append(edge, edge[-1] - far) if dt == 0 else np.exp(edge * (dt or 1))
+    edge = np.append(edge, edge[::-1].conj())
+    ax.fill(edge.real, edge.imag, color="C2", alpha=0.15, zorder=0, label="allowed")
+    ax.set(**view)
+    return True
 
 
 def _unit_circle(ax: "Axes", poles: Array) -> None:

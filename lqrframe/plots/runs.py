@@ -12,6 +12,7 @@ from lqrframe.deployment.simulation import Run
 from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.wording import listing
 from lqrframe.model.arguments import as_list, index_of
+from lqrframe.model.constraints.peak import PeakConstraint
 from lqrframe.model.rollout import Response
 from lqrframe.numerics.linalg import Array
 from lqrframe.plots.default_run import run_of_controller, run_of_design
@@ -46,9 +47,9 @@ def response(
 ) -> "Axes":
     """Plot the closed loop's states, and its inputs dashed.
 
-    A controller's run also shows its reference and its limits, dotted in their signal's colour.
-    Limits far from the curves are only stated in the legend. Of more than 24 signals, those that
-    move most are named and the others are grey.
+    A controller's run also shows its reference and its limits, dotted in their signal's colour, and
+    so are the limits of a `PeakConstraint`. Limits far from the curves are only stated in the
+    legend. Of more than 24 signals, those that move most are named and the others are grey.
 
     Parameters
     ----------
@@ -78,18 +79,43 @@ def response(
             raise InvalidProblemError(
                 "A run is finished. Give x0, steps and reference to simulate."
             )
-        return _draw(result, result, signals, ax)
+        return _draw(result, result, signals, ax, {})
     if reference is not None and not isinstance(result, Controller):
         raise InvalidProblemError(
             "reference needs a Controller. Pass Controller(result, track=...)."
         )
     if not isinstance(result, Controller):
-        return _draw(run_of_design(as_result(result), x0, steps, dt), result.model, signals, ax)
+        free = run_of_design(as_result(result), x0, steps, dt)
+        return _draw(free, result.model, signals, ax, _peak_limits(result, result.model.n_states))
     run = run_of_controller(result, x0, steps, reference)
-    return _draw(run, run, signals, ax)
+    # Peaks are limited around the origin, which a reference or an operating point moves.
+    is_centred = reference is None and not np.concatenate(result.operating_point).any()
+    return _draw(
+        run,
+        run,
+        signals,
+        ax,
+        _peak_limits(result.result, len(run.state_names)) if is_centred else {},
+    )
 
 
-def _draw(run: Response, plant: Any, signals: Iterable[str] | None, ax: "Axes | None") -> "Axes":
+def _peak_limits(result: DesignResult, n: int) -> dict[int, float]:
+    """By position among the first `n` states and then the inputs."""
+    problem = result.problem
+    given = [each.limits for each in problem.constraints if isinstance(each, PeakConstraint)]
+    if not given:
+        return {}
+    limits = np.delete(np.min(given, axis=0), np.s_[n : problem.n_states])
+    return {i: float(limit) for i, limit in enumerate(limits) if limit < np.inf}
+
+
+def _draw(
+    run: Response,
+    plant: Any,
+    signals: Iterable[str] | None,
+    ax: "Axes | None",
+    peaks: dict[int, float],
+) -> "Axes":
     """`plant` has the signals' names and the period."""
     (time, x, u), n = run, len(plant.state_names)
     names = [*plant.state_names, *plant.input_names]
@@ -125,7 +151,10 @@ def _draw(run: Response, plant: Any, signals: Iterable[str] | None, ax: "Axes | 
             if name in followers:
                 line = _held(ax, time, wanted, ":", color=followers[name].get_color())
                 legend.append((line, f"reference for {name}"))
-        legend += _limits(ax, run, {i - n: line for i, line in lines.items() if i >= n})
+        limits = {n + j: tuple(pair) for j, pair in enumerate(run.limits.T)}
+        legend += _limits(ax, limits, lines, names, "limits", "inputs")
+    limits = {i: (-peak, peak) for i, peak in peaks.items()}
+    legend += _limits(ax, limits, lines, names, "peak limits", "signals")
     name_lines(ax, [line for line, _ in legend], [name for _, name in legend])
     ax.set(xlabel=time_label(plant.dt), title="Closed-loop response")
     ax.margins(x=0)
@@ -152,22 +181,29 @@ def _tracked_outputs(run: Response) -> dict[str, Array]:
     return {name: values for name, values in run.tracked.items() if name not in run.state_names}
 
 
-def _limits(ax: "Axes", run: Run, lines: dict[int, Any]) -> Sequence[tuple[Any, str]]:
-    """Draw the limits of the inputs that have these lines. Inputs with the same ones share them."""
+def _limits(
+    ax: "Axes",
+    given: dict[int, tuple[float, ...]],
+    lines: dict[int, Any],
+    names: Sequence[str],
+    kind: str,
+    several: str,
+) -> Sequence[tuple[Any, str]]:
+    """Draw the limits of the signals that have these lines. Those with the same ones share them."""
     bottom, top = ax.dataLim.intervaly
     room, sharing = _NEAR * (top - bottom), defaultdict(list)
-    for j in lines:
-        sharing[tuple(run.limits[:, j])].append(j)
+    for i in sorted(given.keys() & lines.keys()):
+        sharing[given[i]].append(i)
     drawn = []
-    for limits, inputs in sharing.items():
+    for limits, signals in sharing.items():
         if not (finite := [limit for limit in limits if np.isfinite(limit)]):
             continue
-        first, count = inputs[0], int(np.equal(run.limits.T, limits).all(axis=1).sum())
-        color = lines[first].get_color() if len(inputs) == 1 else "0.3"
+        first, count = signals[0], [*given.values()].count(limits)
+        color = lines[first].get_color() if len(signals) == 1 else "0.3"
         style: dict[str, Any] = {"color": color, "linestyle": ":", "linewidth": 1}
         far = [limit for limit in finite if not bottom - room <= limit <= top + room]
         marks = [ax.axhline(limit, **style) for limit in finite if limit not in far]
-        label = "limits of " + (run.input_names[first] if len(inputs) == 1 else f"{count} inputs")
+        label = f"{kind} of " + (names[first] if len(signals) == 1 else f"{count} {several}")
         label += f" ({listing(f'{limit:.4g}' for limit in far)}: off the scale)" * bool(far)
         drawn.append(((marks or ax.plot([], [], **style))[0], label))
     return drawn

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import cast
 
 from lqrframe.model.arguments import index_of
+from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.margins.classical import ClassicalMargins
-from lqrframe.numerics.margins.disk import disk_gain, disk_phase, largest_disk
+from lqrframe.numerics.margins.disk import disk_gain, disk_phase, refined_curve
 from lqrframe.numerics.margins.response import FrequencyResponse, Loop
 from lqrframe.verification.report import Report, Reported
 
@@ -50,9 +51,12 @@ class DiskMargin:
         The lowest and the highest factor in the disk.
     phase : float
         The largest lag or lead in the disk, in degrees.
+    curve : tuple of ndarray
+        Frequencies in radians per unit of time, and the size that each one by itself would allow.
     """
 
     size: float
+    curve: tuple[Array, Array] = field(repr=False, compare=False)
 
     @property
     def gain(self) -> tuple[float, float]:
@@ -118,4 +122,6 @@ def margins_of(loop: Loop, names: Sequence[str], dt: float | None) -> Margins:
         Margin(name, (low, high), phase, delay)
         for name, low, high, phase, delay in zip(names, *figures, strict=True)
     )
-    return Margins(tuple(rows), dt, DiskMargin(largest_disk(response)))
+    curve = refined_curve(response)
+    over_frequency = curve.frequencies / (dt or 1), 1 / (curve.bounds + 1e-300)
+    return Margins(tuple(rows), dt, DiskMargin(curve.disk_size, over_frequency))

@@ -101,7 +101,7 @@ class SQP(Designer):
                 break
         search = min(searches, key=lambda each: each.best.rank())
         if missed := search.confirm():
-            remedy = "Allow it more time." if monitor.should_stop else "Relax them."
+            remedy = "Allow it more time." if monitor.should_stop else "Relax these limits."
             raise DesignFailedError(
                 "No gain was found that meets the specification, which does not prove that there "
                 f"is none. In the nearest design, {'; '.join(c.describe() for c in missed[:8])}. "

@@ -25,7 +25,7 @@ def disk_size(loop: Loop, enough: float | None = None) -> float:
     """The size α of the disk. Where a quick proof shows it to be `enough`, that is returned."""
     if enough is not None and _is_proved(loop, enough):
         return enough
-    return largest_disk(FrequencyResponse(loop))
+    return refined_curve(FrequencyResponse(loop)).disk_size
 
 
 def disk_gain(size: float) -> float:
@@ -38,15 +38,14 @@ def disk_phase(size: float) -> float:
     return math.degrees(2 * math.atan(size / 2))
 
 
-def largest_disk(response: FrequencyResponse) -> float:
-    """The size α of the disk, from an upper bound on μ at its refined peak."""
+def refined_curve(response: FrequencyResponse) -> "MuCurve":
+    """Bounds on μ over all frequencies, of which the highest is tight and at its true peak."""
     # A design to a margin leaves a flat curve with small ripples. Many inputs make points dear.
     curve = MuCurve(response, response.grid(0.04 if response.n_inputs <= 4 else 0.15))
     for _ in range(_MOST_ROUNDS):
         curve.tighten(curve.bounds[curve.is_tight].max(initial=0))
     curve.refine(curve.bounds.max())
-    size = 1 / float(curve.bounds.max())
-    return size if size < LARGEST * (1 - 1e-9) else LARGEST
+    return curve
 
 
 class MuCurve:
@@ -58,6 +57,12 @@ class MuCurve:
         self.bounds = np.concatenate([mu.rough_bound(self.matrices(each)) for each in pieces])
         self.is_tight = np.full(len(frequencies), not 2 < m <= mu.MOST_TIGHTENED)
         self._batch = max(_WORK // m**3, 4)
+
+    @property
+    def disk_size(self) -> float:
+        """`α`, from the highest bound."""
+        size = 1 / float(self.bounds.max())
+        return size if size < LARGEST * (1 - 1e-9) else LARGEST
 
     def matrices(self, frequencies: Array) -> Array:
         """`S - I/2` at each frequency."""

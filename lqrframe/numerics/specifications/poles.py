@@ -6,6 +6,7 @@ from scipy.linalg.lapack import dgeev
 from lqrframe.numerics.linalg import Array
 
 _INSIDE = 3e-7  # an error in a pair's product splits a double pole by its root, so aim inside
+_ROUNDED = 0.1  # of the decay rate: the width over which the kink of that root is smoothed
 
 
 def in_s_plane(poles: Array, dt: float | None) -> Array:
@@ -65,14 +66,18 @@ class MovingPoles:
         total, d_total = (a + b).real, (slopes[first] + slopes[second]).real
         product, d_product = (a * b).real, (slopes[first] * b + slopes[second] * a).real
         # In discrete time `|ab| ≤ radius²` takes the place of `a + b ≤ 0`.
-        bend, size = 0 if self.dt == 0 else unit / radius, np.sqrt(1 + total**2)
+        bend = 0 if self.dt == 0 else unit / radius
+        # A negative product is scaled to about the excess of the pole that is outside.
+        least = np.sqrt(total**2 / 4 + _ROUNDED**2)
+        spread = np.sqrt(least**2 + np.maximum(-product, 0))
+        outside = -product / (spread + least)
 
         values, gradients = -np.ones((len(poles), 1, 1)), np.zeros(slopes.shape)
         values[single, 0, 0], gradients[single] = excess[single].real, slopes[single].real
         values[first] = (total + bend * product) / 2
         gradients[first] = (d_total + bend * d_product) / 2
-        values[second] = _INSIDE - product / size
-        gradients[second] = (product * total / size**2 * d_total - d_product) / size
+        values[second] = _INSIDE + outside
+        gradients[second] = -(d_product + outside * total * d_total / (2 * least)) / (2 * spread)
         return values.ravel(), gradients
 
     def damping(self, ratio: float) -> tuple[Array, Array]:
