@@ -23,8 +23,8 @@ plugins:
             merge_init_into_class: true
 nav:
   - index.md
-  - Designing: [problems.md, continuous.md, marginal.md, logs.md, results.md, schedules.md]
-  - Running: [estimators.md, controllers.md]
+  - Designing: [problems.md, specifications.md, continuous.md, marginal.md, logs.md, results.md, schedules.md]
+  - Running: [margins.md, estimators.md, controllers.md]
   - Methods: [riccati.md, methods.md, designers.md]
   - glossary.md
   - Background: [switching.md, performance.md, architecture.md]

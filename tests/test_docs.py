@@ -40,7 +40,8 @@ def test_a_page_runs_prints_what_it_shows_and_links_to_what_exists(page, capsys)
 @pytest.mark.parametrize("name", lq.__all__)
 def test_a_public_name_is_in_the_docs(name):
     assert getattr(lq, name).__doc__
-    assert any(re.search(rf"\b{name}\b", page.read_text("utf-8")) for page in PAGES)
+    pages = [page for page in PAGES if page.stem != "glossary"]
+    assert any(re.search(rf"\b{name}\b", page.read_text("utf-8")) for page in pages)
 
 
 @pytest.mark.parametrize(
