@@ -24,7 +24,7 @@ plugins:
 nav:
   - index.md
   - Designing: [problems.md, specifications.md, continuous.md, marginal.md, logs.md, results.md, schedules.md]
-  - Running: [margins.md, estimators.md, controllers.md]
+  - Running: [margins.md, estimators.md, controllers.md, c_code.md]
   - Methods: [riccati.md, methods.md, designers.md]
   - glossary.md
   - Background: [switching.md, performance.md, architecture.md]

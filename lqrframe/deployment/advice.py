@@ -5,7 +5,11 @@ import numpy as np
 from lqrframe.deployment.parts import Parts
 from lqrframe.deployment.realization import Realization
 from lqrframe.errors import warn
-from lqrframe.errors.wording import listing
+from lqrframe.errors.wording import listing, one_of
+from lqrframe.numerics.margins.disk import disk_gain, disk_phase, disk_size
+from lqrframe.numerics.margins.response import Loop
+
+_FRAGILE = 0.1  # a disk margin that allows about 10% of gain, or 6° of phase
 
 
 def remedy(parts: Parts) -> str:
@@ -30,3 +34,22 @@ def warn_of_limits(r: Realization) -> None:
             "If the limits are in raw units and the plant was linearized elsewhere, pass that "
             "point as operating_point=(x, u)."
         )
+
+
+def warn_if_fragile(parts: Parts, loop: Loop) -> None:
+    """A loop can be stable on its model, and yet fail on any real machine."""
+    if (size := disk_size(loop, enough=_FRAGILE)) >= _FRAGILE:
+        return
+    cures = ["weigh the inputs more", "sample faster"]
+    if parts.result.model.augmentation.delay:
+        cures.append("shorten the delay")
+    if parts.result.problem.structure is not None:
+        cures.append("let the gain read more sensors")
+    if parts.estimator is not None:
+        recovery = "give kalman a large Noise(actuator=...) for loop transfer recovery"
+        cures = [recovery, "measure more states", *cures]
+    warn(
+        f"The loop is stable, but fragile: its disk margin is {size:.2g}, so errors of "
+        f"{100 * (disk_gain(size) - 1):.2g}% in gain or {disk_phase(size):.2g}° in phase at the "
+        f"inputs may upset it. See margins(). It may help to {one_of(cures)}."
+    )

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.deployment.advice import remedy, warn_of_limits
+from lqrframe.deployment.advice import remedy, warn_if_fragile, warn_of_limits
 from lqrframe.deployment.arguments import as_bounded, as_parts, as_signals, require_tracking
 from lqrframe.deployment.c_code.source import c_header, c_source, require_c_options
 from lqrframe.deployment.loop import verified_loop
@@ -35,7 +35,8 @@ class Controller(Reported):
 
     It keeps its own integrators, past inputs, past measurements and estimate. It is verified when
     built: the linear loop of plant and controller is stable, but for poles that the result or the
-    estimator left on the unit circle. For a log, that plant is the ARX model.
+    estimator left on the unit circle. For a log, that plant is the ARX model. A disk margin under
+    0.1 draws a warning.
 
     Parameters
     ----------
@@ -80,6 +81,7 @@ class Controller(Reported):
     ) -> None:
         self._build(as_parts(result, estimator, track, limits, operating_point, skip_missing))
         warn_of_limits(self._realization)
+        warn_if_fragile(self._parts, self._loop)
 
     def _build(self, parts: Parts) -> None:
         self._parts, self._realization = parts, wire(parts)

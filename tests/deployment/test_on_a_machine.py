@@ -197,3 +197,14 @@ def test_labelled_signals_are_read_by_their_labels():
     assert np.array_equal(plain, others)
     rows = pd.DataFrame({"b": [1, 2], "a": [3, 4]})
     assert list(lq.Controller(design).simulate([0, 0], 2, rows).references["a"]) == [3, 4]
+
+
+def test_a_fragile_loop_draws_a_warning_whose_advice_works():
+    flow = lq.ContinuousPlant([[1, 1], [0, 1]], [0, 1], C=[1, 0])  # Doyle's example of 1978
+    design = lq.solve(lq.DesignProblem(flow, lq.Cost(60 * np.ones((2, 2)), 1)).sampled(1e-3))
+    noise = lq.Noise(60, 1, G=[1, 1])
+    with pytest.warns(lq.LQRWarning, match=r"disk margin.*Noise\(actuator="):
+        fragile = lq.Controller(design, lq.kalman(flow, noise, dt=1e-3))
+    sound = lq.Controller(design, lq.kalman(flow, noise.replace(actuator=1e7), dt=1e-3))
+    assert fragile.margins().disk.size < 0.01 < 0.4 < sound.margins().disk.size
+    assert f"{sound.margins().disk.size:.4g}" in str(sound)

@@ -86,7 +86,7 @@ MISTAKES = [
     ("plant must be", lambda: lq.DesignProblem((A, B), lq.Cost(1, 1))),
     ("cost must be", lambda: lq.DesignProblem(lq.Plant(A, B), 1)),
     ("problem must be", lambda: lq.solve(lq.Plant(A, B))),
-    ("no argument 'D'", lambda: lq.Plant(A, B).replace(D=1)),
+    ("no argument 'E'", lambda: lq.Plant(A, B).replace(E=1)),
     ("step must be", lambda: lq.Simulator(A, 2, 1)),
     ("scale", lambda: lq.Simulator(np.add, 2, 1, scale=[1, 1])),
     ("max_iter", lambda: lq.ProjectedGD(max_iter=1.5)),

@@ -93,6 +93,7 @@ def test_an_integrator_has_the_whole_half_plane():
     assert "disk margin" in str(margins)
 
 
+@pytest.mark.filterwarnings("ignore:The loop is stable")
 @settings(max_examples=10)
 @given(seeds, st.integers(0, 9))
 def test_a_result_has_the_margins_of_its_controller(seed, delay):

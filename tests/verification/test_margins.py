@@ -32,6 +32,7 @@ def assert_sharp(plant, controller):
         assert all(radius(plant, controller, j, factor) > 1 for factor in outside)
 
 
+@pytest.mark.filterwarnings("ignore:The loop is stable")
 @given(seeds)
 def test_margins_are_where_each_loop_gives_way(seed):
     stated = random_problem(seed, radius=0.8 + seed % 3 / 4)
