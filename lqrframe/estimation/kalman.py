@@ -24,9 +24,8 @@ from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.problem import DesignProblem
 from lqrframe.model.value import same
-from lqrframe.numerics.closed_loop import ACCURATE
 from lqrframe.numerics.domain import DOMAINS
-from lqrframe.numerics.linalg import EPS, Array, is_definite
+from lqrframe.numerics.linalg import ACCURATE, EPS, Array, is_definite
 from lqrframe.numerics.marginal.split_loop import POLE_MARGIN
 from lqrframe.verification.result import DesignResult
 

@@ -5,8 +5,7 @@ import numpy as np
 from lqrframe.errors import DesignFailedError, warn
 from lqrframe.horizon.stages import Stages, magnitudes
 from lqrframe.monitor import Progress
-from lqrframe.numerics.closed_loop import ACCURATE
-from lqrframe.numerics.linalg import EPS, Array
+from lqrframe.numerics.linalg import ACCURATE, EPS, Array
 
 _RUNAWAY = 1e60  # growth at which a run is cut short, well before its cost overflows
 

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.linalg import ACCURATE, Array
 from lqrframe.numerics.lyapunov import LyapunovSolution, UnstableError, solve_lyapunov
 from lqrframe.numerics.riccati.extended import refine_lyapunov
 from lqrframe.numerics.system import System, Units
-
-ACCURATE = 1e-9  # the nine digits that are promised
 
 
 def cost_to_go(system: System, K: Array) -> LyapunovSolution:

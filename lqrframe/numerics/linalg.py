@@ -15,6 +15,8 @@ Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 
+ACCURATE = 1e-9  # the nine digits that are promised
+
 SMALL = 32  # rows below which a call costs more than its arithmetic, and no BLAS starts threads
 LARGE = 100  # states from which products of full size take nearly all of a solve's time
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from lqrframe.model.problem import DesignProblem
-from lqrframe.numerics.closed_loop import ACCURATE
-from lqrframe.numerics.linalg import Array, inner, is_definite
+from lqrframe.numerics.linalg import ACCURATE, Array, inner, is_definite
 from lqrframe.numerics.marginal.solver import marginal_loop
 from lqrframe.numerics.optimum import solve_optimum
 from lqrframe.numerics.riccati.solver import NoSolutionError, RiccatiSolution

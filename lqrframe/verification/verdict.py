@@ -13,8 +13,8 @@ from lqrframe.identification.context import DesignContext
 from lqrframe.model.arguments import as_array, as_matrix, read_only
 from lqrframe.model.labels import by_labels
 from lqrframe.model.problem import DesignProblem, require_problem
-from lqrframe.numerics.closed_loop import ACCURATE, cost_to_go
-from lqrframe.numerics.linalg import Array
+from lqrframe.numerics.closed_loop import cost_to_go
+from lqrframe.numerics.linalg import ACCURATE, Array
 from lqrframe.numerics.lyapunov import UnstableError
 from lqrframe.numerics.marginal.solver import leaves_only_unreachable_modes, marginal_loop
 from lqrframe.numerics.system import System

@@ -14,9 +14,9 @@ from typing import Literal
 import numpy as np
 
 from lqrframe.numerics import pbh
-from lqrframe.numerics.closed_loop import ACCURATE
 from lqrframe.numerics.interruption import checkpoint
 from lqrframe.numerics.linalg import (
+    ACCURATE,
     EPS,
     LARGE,
     SMALL,
