@@ -11,6 +11,12 @@ from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.margins.response import Loop
 
 
+def arx_of(result: Any) -> Plant | None:
+    """The ARX model of a result's log, if that is better than the problem's own."""
+    fit = getattr(result, "fit", None)
+    return fit.lagged if fit else None
+
+
 def physical_plant(model: Model, arx: Plant | None = None) -> tuple[Array, Array]:
     """`A` and `B` with delay and history, and without the integrators, which are the controller's.
 
@@ -59,8 +65,7 @@ class Feedback:
     @classmethod
     def of(cls, result: Any) -> "Feedback":
         """That of a result, around the best model that there is of its plant."""
-        fit = getattr(result, "fit", None)
-        return cls(result.model, fit.lagged if fit else None)
+        return cls(result.model, arx_of(result))
 
     def closed(self, K: Array) -> Loop:
         """The loop under `u = -Kx`."""

@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Any, cast
 
+import numpy as np
+
+from lqrframe.errors import DesignFailedError
 from lqrframe.model.arguments import index_of
+from lqrframe.model.feedback import Feedback, arx_of
 from lqrframe.numerics.linalg import Array
 from lqrframe.numerics.margins.classical import ClassicalMargins
 from lqrframe.numerics.margins.disk import disk_gain, disk_phase, refined_curve
-from lqrframe.numerics.margins.response import FrequencyResponse, Loop
+from lqrframe.numerics.margins.response import (
+    FrequencyResponse,
+    Loop,
+    UnstableLoopError,
+    poles_on_edge,
+)
 from lqrframe.verification.report import Report, Reported
 
 _MOST_ROWS = 12
@@ -125,3 +134,34 @@ def margins_of(loop: Loop, names: Sequence[str], dt: float | None) -> Margins:
     curve = refined_curve(response)
     over_frequency = curve.frequencies / (dt or 1), 1 / (curve.bounds + 1e-300)
     return Margins(tuple(rows), dt, DiskMargin(curve.disk_size, over_frequency))
+
+
+def margins_of_gain(result: Any) -> Margins:
+    """Those of a `DesignResult`'s gain, around the best model that there is of its plant."""
+    try:
+        loop = Feedback.of(result).closed(result.K).stable_part(excused_poles(result))
+    except UnstableLoopError as error:
+        raise DesignFailedError(
+            f"The loop of this gain and {instability(result, error)}. So it has no margins.",
+            K=result.K,
+        ) from None
+    return margins_of(loop, result.model.input_names, result.model.dt)
+
+
+def instability(result: Any, error: UnstableLoopError) -> str:
+    """The end of a sentence that says which loop is unstable, and by which pole."""
+    plant, time = "the log's ARX model" if arx_of(result) else "the plant", result.system.time
+    return (
+        f"{plant} is not stable: it has a pole of {time.measure} {time.extent(error.pole) + 0:.7g}"
+    )
+
+
+def excused_poles(result: Any) -> list[complex]:
+    """The poles that a marginal or discounted result has itself left on the edge of stability."""
+    if result.stable or result.status == "unstable":
+        return []
+    poles = poles_on_edge(result.model.A - result.model.B @ result.K, result.system.time)
+    if result.marginal_modes and result.problem.cost.discount == 1:
+        # In a stiff loop a sound pole can be as near the edge, and it is not to be left out.
+        poles = poles[np.argsort(-result.system.time.growth(poles))][: len(result.marginal_modes)]
+    return [*poles]

@@ -7,13 +7,12 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqrframe.errors import DesignFailedError, InvalidProblemError
+from lqrframe.errors import InvalidProblemError
 from lqrframe.errors.mode import Mode
 from lqrframe.identification.context import system_of
 from lqrframe.identification.fit import Fit, plant_like
 from lqrframe.model.arguments import read_only
 from lqrframe.model.constraints.base import TOLERANCE, Check
-from lqrframe.model.feedback import Feedback
 from lqrframe.model.plants.continuous import ContinuousPlant
 from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.plants.interop import state_space
@@ -24,10 +23,9 @@ from lqrframe.numerics.closed_loop import gramian
 from lqrframe.numerics.lazy import lazy
 from lqrframe.numerics.linalg import Array, inner, symmetric
 from lqrframe.numerics.marginal.solver import MarginalLoop, marginal_loop
-from lqrframe.numerics.margins.response import UnstableLoopError, poles_on_edge
 from lqrframe.numerics.system import System, lift
 from lqrframe.verification.bound import dual_bound
-from lqrframe.verification.margins import Margins, margins_of
+from lqrframe.verification.margins import Margins, margins_of_gain
 from lqrframe.verification.report import Report, Reported, describe
 from lqrframe.verification.uncertainty import EVEN_ODDS, Uncertainty
 
@@ -280,18 +278,7 @@ class DesignResult(Reported):
         >>> margins[0].gain, round(margins.disk.size, 6)
         ((0.5, 1.5), 0.4)
         """
-        model, arx = self.model, self.fit.lagged if self.fit else None
-        try:
-            loop = Feedback.of(self).closed(self.K).stable_part(excused_poles(self))
-        except UnstableLoopError as error:
-            time = self.system.time
-            raise DesignFailedError(
-                f"The loop of this gain and {'the ARX model of the log' if arx else 'the plant'} "
-                f"has a pole of {time.measure} {time.extent(error.pole) + 0:.7g}. It is not "
-                "stable, so it has no margins.",
-                K=self.K,
-            ) from None
-        return margins_of(loop, model.input_names, model.dt)
+        return margins_of_gain(self)
 
     def controller(self) -> Any:
         """Return `u = -Kx` as a static `control.StateSpace` from the states to the inputs.
@@ -358,17 +345,6 @@ class DesignResult(Reported):
         locked = {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in state.items()}
         vars(self).update(locked)
         vars(self).update(system=system_of(self.problem, self.model))
-
-
-def excused_poles(result: DesignResult) -> list[complex]:
-    """The poles that a marginal or discounted result has itself left on the edge of stability."""
-    if result.stable or result.status == Status.UNSTABLE:
-        return []
-    poles = poles_on_edge(result.model.A - result.model.B @ result.K, result.system.time)
-    if result.marginal_modes and result.problem.cost.discount == 1:
-        # In a stiff loop a sound pole can be as near the edge, and it is not to be left out.
-        poles = poles[np.argsort(-result.system.time.growth(poles))][: len(result.marginal_modes)]
-    return [*poles]
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
