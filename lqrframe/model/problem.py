@@ -7,17 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqrframe.errors import InvalidProblemError, UnsupportedProblemError
-from lqrframe.errors.wording import shape_of
 from lqrframe.model.arguments import (
-    as_array,
     as_flag,
     as_list,
     as_positive,
-    as_weight,
     check_size,
-    expand_weight,
-    is_semidefinite,
-    read_only,
     rounded_if_whole,
 )
 from lqrframe.model.augmentation import Stage, output_names
@@ -28,11 +22,12 @@ from lqrframe.model.carry_over import (
     sampled_plant_and_cost,
 )
 from lqrframe.model.constraints.base import Constraint
-from lqrframe.model.constraints.built_in import BuiltIn
 from lqrframe.model.constraints.energy import EnergyConstraint
+from lqrframe.model.constraints.fitting import all_in_one, fit_constraints
 from lqrframe.model.constraints.structure import StructureConstraint
 from lqrframe.model.cost import Cost
 from lqrframe.model.history import choose_history, present_only
+from lqrframe.model.initial_states import initial_spread
 from lqrframe.model.labels import by_labels
 from lqrframe.model.plants.base import input_delay, integrators
 from lqrframe.model.plants.continuous import ContinuousPlant
@@ -40,7 +35,7 @@ from lqrframe.model.plants.discrete import Plant, Simulator
 from lqrframe.model.plants.matrices import Model
 from lqrframe.model.plants.trajectories import Trajectories
 from lqrframe.model.value import Value, same, same_state
-from lqrframe.numerics.linalg import EPS, Array, identity, is_definite
+from lqrframe.numerics.linalg import EPS, Array, is_definite
 
 AnyPlant = Plant | ContinuousPlant | Simulator | Trajectories
 
@@ -117,10 +112,10 @@ class DesignProblem(Value):
         n, m = plant.n_states, plant.n_inputs
         stated = () if constraints is None else tuple(as_list(constraints))
         states, inputs = plant.state_names, plant.input_names
-        covariance, rows, Z = _initial_spread(
+        covariance, rows, Z = initial_spread(
             by_labels(initial_covariance, states), by_labels(initial_states, states), n
         )
-        fitted, sized = _fit(stated, states, inputs), cost.sized(n, m, states, inputs)
+        fitted, sized = fit_constraints(stated, states, inputs), cost.sized(n, m, states, inputs)
         if isinstance(plant, ContinuousPlant):
             _require_priced_inputs(sized.R)
         if allow_marginal := as_flag(allow_marginal, "allow_marginal"):
@@ -136,8 +131,8 @@ class DesignProblem(Value):
         self._set(
             cost=sized,
             constraints=fitted,
-            structure=_all_in_one(StructureConstraint, fitted),
-            energy=_all_in_one(EnergyConstraint, fitted),
+            structure=all_in_one(StructureConstraint, fitted),
+            energy=all_in_one(EnergyConstraint, fitted),
             Z=Z,
             n_states=n,
             n_inputs=m,
@@ -332,62 +327,3 @@ def _require_plain(plant: AnyPlant, constraints: tuple[Constraint, ...]) -> None
     raise InvalidProblemError(
         f"allow_marginal {cause}. Use a discount instead, such as Cost(Q, R, discount=0.999)."
     )
-
-
-def _fit(
-    stated: tuple[Constraint, ...], states: tuple[str, ...], inputs: tuple[str, ...]
-) -> tuple[Constraint, ...]:
-    fitted: list[Constraint] = []
-    for constraint in stated:
-        if not isinstance(constraint, Constraint):
-            raise InvalidProblemError(
-                f"constraints must hold Constraint objects, but holds {constraint!r}."
-            )
-        bound = constraint.bind(states, inputs)
-        for i, earlier in enumerate(fitted):
-            if type(earlier) is type(bound) and (both := earlier.intersect(bound)) is not None:
-                fitted[i] = both
-                break
-        else:
-            fitted.append(bound)
-    return tuple(fitted)
-
-
-def _all_in_one(kind: type[BuiltIn], fitted: tuple[Constraint, ...]) -> Any:
-    """The intersection of a kind. Subclasses stay side by side in `fitted`, for their checks."""
-    members = [constraint for constraint in fitted if isinstance(constraint, kind)]
-    if len(members) < 2:
-        return members[0] if members else None
-    whole: Any = members[0].plain()
-    for member in members[1:]:
-        whole = whole.intersect(member.plain())
-    return whole
-
-
-def _initial_spread(
-    covariance: ArrayLike | None, states: ArrayLike | None, n: int
-) -> tuple[Array | None, Array | None, Array]:
-    """The two arguments, validated, and `Z`."""
-    if covariance is None and states is None:
-        return None, None, read_only(identity(n).copy())
-    if covariance is not None and states is not None:
-        raise InvalidProblemError("Give initial_covariance or initial_states, not both.")
-    if covariance is not None:
-        name, rows = "initial_covariance", None
-        weight = as_weight(covariance, name)
-        if not is_semidefinite(weight):
-            raise InvalidProblemError(f"{name} must be positive semidefinite, but is not.")
-        Z = expand_weight(weight, name, n, "states")
-    else:
-        name, weight = "initial_states", None
-        given = as_array(states, name, tall=True)
-        rows = given.reshape(-1, 1) if n == 1 and given.ndim < 2 else np.atleast_2d(given)
-        if rows.shape[1] != n:
-            raise InvalidProblemError(
-                f"{name} must have one row of {n} numbers per state given, "
-                f"but is {shape_of(given)}."
-            )
-        Z = read_only(rows.T @ rows)
-    if not Z.any():
-        raise InvalidProblemError(f"{name} is zero, so every gain costs nothing. Leave it out.")
-    return weight, rows, Z
