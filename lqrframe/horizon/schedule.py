@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lqrframe.model.labels import by_labels
 from lqrframe.model.plants.discrete import Plant
 from lqrframe.model.rollout import Response, as_point, run
 from lqrframe.numerics.linalg import Array
@@ -60,6 +61,7 @@ class Schedule(Frozen):
         >>> round(lq.finite_horizon(lq.Plant(1, 1), lq.Cost(1, 1), steps=2).cost(x0=2), 6)
         6.0
         """
+        x0 = by_labels(x0, self.plants[0].state_names)
         z = np.append(as_point(x0, "x0", len(self._origin)) - self._origin, 1)
         return float(z @ self._first_cost @ z)
 

@@ -122,7 +122,9 @@ def _gain_table(result: Any) -> list[list[str]]:
     corner, gain, columns = "K (u = -Kx)", result.K, plant.state_names
     if structure is not None and structure.C is not None:
         corner, gain = "L (u = -LCx)", result.output_gain
-        columns = [f"y[{i}]" for i in range(gain.shape[1])]
+        model = result.model
+        named = {model.C[i].tobytes(): name for i, name in enumerate(model.outputs or ())}
+        columns = [named.get(row.tobytes(), f"y[{i}]") for i, row in enumerate(structure.C)]
     return matrix_table(corner, plant.input_names, columns, gain)
 
 

@@ -61,3 +61,11 @@ def test_outputs_and_integrators_by_their_labels():
     mixed = lq.Cost.from_outputs(C, 1, pd.Series({"v": 3, "u": 1}), D=np.eye(2))
     with pytest.raises(lq.InvalidProblemError, match="another order"):
         lq.DesignProblem(PLANT, mixed)
+
+
+def test_a_schedule_starts_by_labels_and_a_report_names_the_sensors():
+    schedule = lq.finite_horizon(PLANT, lq.Cost(Q, R), 3)
+    assert schedule.cost(BACKWARDS) == schedule.cost([1, 4])
+    sensed = PLANT.replace(C=[[1, 1]], outputs=["total"])
+    stated = lq.DesignProblem(sensed, lq.Cost(Q, R), lq.StructureConstraint(C=sensed.C))
+    assert "total" in str(lq.solve(stated))
