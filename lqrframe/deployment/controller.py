@@ -1,5 +1,7 @@
 """A design at work."""
 
+from __future__ import annotations
+
 import copyreg
 from collections.abc import Sequence
 from typing import Any, Literal

@@ -1,5 +1,7 @@
 """A controller's run on its design's plant, or on another."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What a designer hands to the framework."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any

@@ -1,5 +1,7 @@
 """A gain from a log that allows for what the log does not show."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import suppress
 from enum import IntEnum

@@ -1,5 +1,7 @@
 """Structure, energy limits and the input bound together, by Newton's method."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """`dlqe` and `lqe` with python-control's signatures."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

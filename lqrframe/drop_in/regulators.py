@@ -1,5 +1,7 @@
 """`dlqr` and `lqr` with python-control's signatures."""
 
+from __future__ import annotations
+
 from contextlib import closing
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What lqrframe raises and warns. A message gives the cause, then the remedy."""
 
+from __future__ import annotations
+
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator

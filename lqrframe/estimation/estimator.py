@@ -1,5 +1,7 @@
 """A Kalman filter's gains, with what they were designed for."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

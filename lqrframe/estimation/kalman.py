@@ -1,5 +1,7 @@
 """The steady-state Kalman filter, as the regulator of the transposed plant."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 
 import numpy as np

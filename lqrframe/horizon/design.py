@@ -1,5 +1,7 @@
 """The optimal gains over a finite horizon: what the user states, checked and stacked."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, TypeVar
 

@@ -1,5 +1,7 @@
 """A gain for each step of a finite horizon."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

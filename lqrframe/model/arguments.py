@@ -1,5 +1,7 @@
 """Turn input as people write it into clean read-only arrays, or say what is wrong with it."""
 
+from __future__ import annotations
+
 import functools
 import numbers
 from collections import Counter

@@ -1,5 +1,7 @@
 """The quadratic cost."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -109,9 +111,7 @@ class Cost(Value):
                 + _IF_MEANT
             )
 
-    def sized(
-        self, n: int, m: int, states: Sequence[str] = (), inputs: Sequence[str] = ()
-    ) -> "Cost":
+    def sized(self, n: int, m: int, states: Sequence[str] = (), inputs: Sequence[str] = ()) -> Cost:
         """The cost with full matrices, in the order of these signals if it has their labels."""
         if self._is_labelled:
             groups = {"Q": [states], "R": [inputs], "N": [states, inputs]}
@@ -125,7 +125,7 @@ class Cost(Value):
         return self._copy(Q=Q, R=R, N=N)
 
     @classmethod
-    def from_limits(cls, states: ArrayLike, inputs: ArrayLike, discount: float = 1) -> "Cost":
+    def from_limits(cls, states: ArrayLike, inputs: ArrayLike, discount: float = 1) -> Cost:
         """Bryson's rule: weigh each signal by one over the square of its largest acceptable value.
 
         A limit of `inf` leaves that signal unweighted.
@@ -154,7 +154,7 @@ class Cost(Value):
         R: ArrayLike,
         D: ArrayLike | None = None,
         discount: float = 1,
-    ) -> "Cost":
+    ) -> Cost:
         """The cost `y'Qy + u'Ru` on the outputs `y = Cx + Du`.
 
         Examples
@@ -188,7 +188,7 @@ class Cost(Value):
         R: ArrayLike,
         dt: float,
         N: ArrayLike | None = None,
-    ) -> "Cost":
+    ) -> Cost:
         """The exact sampled form of `∫ x'Qx + u'Ru + 2x'Nu dt`, as in MATLAB's `lqrd`.
 
         `A` and `B` are the continuous plant's, whose input is held for each period `dt`.

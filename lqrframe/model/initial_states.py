@@ -1,5 +1,7 @@
 """Where a problem starts: the two ways to give `Z`."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

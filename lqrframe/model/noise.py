@@ -1,5 +1,7 @@
 """The noise on a plant and on its sensors."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

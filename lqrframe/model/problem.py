@@ -1,5 +1,7 @@
 """A plant, a cost and constraints, checked against each other."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """A run of a plant under a gain."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """The run that `response` draws if the user does not say where it starts or how long it is."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 
 import numpy as np

@@ -1,5 +1,7 @@
 """One gain: its poles, its pattern and its energies."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def poles(result: DesignResult | Estimator, *, ax: "Axes | None" = None) -> "Axes":
+def poles(result: DesignResult | Estimator, *, ax: Axes | None = None) -> Axes:
     """Plot the open-loop and closed-loop poles with the unit circle or the imaginary axis.
 
     Under fast sampling they crowd near 1, and the view closes in on them. Marginal modes that were
@@ -47,7 +49,7 @@ def poles(result: DesignResult | Estimator, *, ax: "Axes | None" = None) -> "Axe
     return ax
 
 
-def _shade_region(ax: "Axes", result: DesignResult) -> bool:
+def _shade_region(ax: Axes, result: DesignResult) -> bool:
     regions = [each for each in result.problem.constraints if isinstance(each, PoleConstraint)]
     if not regions:
         return False
@@ -65,7 +67,7 @@ def _shade_region(ax: "Axes", result: DesignResult) -> bool:
     return True
 
 
-def _unit_circle(ax: "Axes", poles: Array) -> None:
+def _unit_circle(ax: Axes, poles: Array) -> None:
     reach = np.abs(poles - 1).max()
     close_in = 0 < reach < 0.7
     circle = np.exp(1j * np.linspace(-1, 1, 721) * (2 * reach if close_in else np.pi))
@@ -77,7 +79,7 @@ def _unit_circle(ax: "Axes", poles: Array) -> None:
     ax.set_aspect("equal")
 
 
-def _imaginary_axis(ax: "Axes", poles: Array) -> None:
+def _imaginary_axis(ax: Axes, poles: Array) -> None:
     ax.axvline(0, color="0.4", linewidth=1, label="imaginary axis")
     fastest = np.abs(poles).max() or 1
     slowest = np.abs(poles).min(where=np.abs(poles) > 1e-6 * fastest, initial=fastest)
@@ -91,7 +93,7 @@ def _imaginary_axis(ax: "Axes", poles: Array) -> None:
     ax.margins(0.08, 0.25)
 
 
-def gain_pattern(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
+def gain_pattern(result: DesignResult, *, ax: Axes | None = None) -> Axes:
     """Show each entry of `K` by colour, with exact zeros in grey.
 
     Examples
@@ -114,7 +116,7 @@ def gain_pattern(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def energies(result: DesignResult, *, ax: "Axes | None" = None) -> "Axes":
+def energies(result: DesignResult, *, ax: Axes | None = None) -> Axes:
     """Plot each limited quantity as a share of its limit. Those that bind are in orange.
 
     Examples

@@ -1,5 +1,7 @@
 """Signals over time."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -41,10 +43,10 @@ def response(
     steps: int | None = None,
     *,
     signals: Iterable[str] | None = None,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     dt: float | None = None,
     reference: ArrayLike | None = None,
-) -> "Axes":
+) -> Axes:
     """Plot the closed loop's states, and its inputs dashed.
 
     A controller's run also shows its reference and its limits, dotted in their signal's colour, and
@@ -113,9 +115,9 @@ def _draw(
     run: Response,
     plant: Any,
     signals: Iterable[str] | None,
-    ax: "Axes | None",
+    ax: Axes | None,
     peaks: dict[int, float],
-) -> "Axes":
+) -> Axes:
     """`plant` has the signals' names and the period."""
     (time, x, u), n = run, len(plant.state_names)
     names = [*plant.state_names, *plant.input_names]
@@ -182,7 +184,7 @@ def _tracked_outputs(run: Response) -> dict[str, Array]:
 
 
 def _limits(
-    ax: "Axes",
+    ax: Axes,
     given: dict[int, tuple[float, ...]],
     lines: dict[int, Any],
     names: Sequence[str],
@@ -209,7 +211,7 @@ def _limits(
     return drawn
 
 
-def _held(ax: "Axes", time: Array, values: Array, style: str, **options: Any) -> Any:
+def _held(ax: Axes, time: Array, values: Array, style: str, **options: Any) -> Any:
     """A signal that keeps its value until the next step."""
     last = values[-1:] if len(values) else [0]
     return ax.step(time, np.append(values, last), style, where="post", **options)[0]

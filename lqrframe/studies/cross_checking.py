@@ -1,5 +1,7 @@
 """A second opinion from python-control."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Follow a designer's steps, keep the record, and stop in time."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from itertools import islice

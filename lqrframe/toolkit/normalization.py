@@ -1,5 +1,7 @@
 """A problem in units that suit a general-purpose solver."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 

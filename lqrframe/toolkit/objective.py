@@ -1,5 +1,7 @@
 """The public face of the toolkit: a problem's cost as a function of the gain, in user's units."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice

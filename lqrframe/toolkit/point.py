@@ -1,5 +1,7 @@
 """A stabilizing gain with its cost and derivatives, in the user's units."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Generator
 
 from numpy.typing import ArrayLike
@@ -78,12 +80,12 @@ class Point:
         """Return a gradient `G` as a step within the structure: `P₂₂⁻¹ G C' (2CΣC')⁻¹ C`."""
         return self._direction(self._units.gain_out(as_matrix(G, "G", *self.scaled.K.shape)))
 
-    def moved(self, D: ArrayLike) -> "Point | None":
+    def moved(self, D: ArrayLike) -> Point | None:
         """Return the point at `K + D`, or None if that gain does not stabilize."""
         scaled = self.scaled.objective.at(self.scaled.K + self._scaled_gain(D, "D"))
         return Point(scaled.reached(), self.entries, self.owner) if scaled else None
 
-    def backtrack(self, direction: ArrayLike, length: float = 1) -> "tuple[Point, float] | None":
+    def backtrack(self, direction: ArrayLike, length: float = 1) -> tuple[Point, float] | None:
         """Shorten the step `length * direction` until it passes Armijo's test.
 
         Returns

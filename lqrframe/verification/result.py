@@ -1,5 +1,7 @@
 """A gain with everything that is known about it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any, cast

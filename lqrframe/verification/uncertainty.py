@@ -1,5 +1,7 @@
 """How far a result that rests on noisy data can be trusted."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The one place where a gain is judged, whoever proposed it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any

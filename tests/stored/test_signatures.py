@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import pydoc
 from pathlib import Path
 
 import pytest
@@ -68,3 +69,8 @@ def test_the_source_of_a_public_name_can_be_shown(name):
     thing = getattr(lq, name)
     if inspect.isclass(thing) and not issubclass(thing, BaseException):
         assert f"class {name}" in inspect.getsource(thing)
+
+
+@pytest.mark.parametrize("name", [*lq.__all__, *(f"toolkit.{each}" for each in lq.toolkit.__all__)])
+def test_help_shows_none_of_numpys_private_types(name):
+    assert "numpy._" not in pydoc.render_doc(f"lqrframe.{name}")

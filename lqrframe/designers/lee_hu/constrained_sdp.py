@@ -1,5 +1,7 @@
 """The paper's semidefinite program with energy limits and the input bound."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar

@@ -1,5 +1,7 @@
 """The base of the designers that have no model."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike

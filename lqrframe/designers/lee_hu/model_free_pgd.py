@@ -1,5 +1,7 @@
 """Projected gradient descent from data."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import ClassVar, Literal
 

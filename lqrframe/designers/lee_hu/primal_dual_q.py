@@ -1,5 +1,7 @@
 """Primal-dual Q-learning."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import ClassVar
 

@@ -1,5 +1,7 @@
 """The paper's projected gradient descent."""
 
+from __future__ import annotations
+
 from collections.abc import Generator
 from functools import partial
 from itertools import count

@@ -1,5 +1,7 @@
 """The designer for specifications."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """What every kind of constraint has in common."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -153,7 +155,7 @@ class Constraint(ABC):
     def check(self, result: ClosedLoop) -> Iterable[Check]:
         """Judge a gain, given its `DesignResult`. Return one `Check` per limit."""
 
-    def bind(self, states: Sequence[str], inputs: Sequence[str]) -> "Constraint":
+    def bind(self, states: Sequence[str], inputs: Sequence[str]) -> Constraint:
         """Return this constraint fitted to a plant with these signals.
 
         It is called when a problem is built, and is the place to resolve names and to raise

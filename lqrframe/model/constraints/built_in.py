@@ -1,6 +1,7 @@
 """What lets users subclass a built-in constraint, with their own constructor and attributes."""
 
 import copyreg
+from inspect import get_annotations
 from typing import Any, ClassVar, Self
 
 from lqrframe.model.constraints.base import Constraint
@@ -15,11 +16,13 @@ class BuiltIn(Value, Constraint):
     """
 
     _kind: ClassVar[type["BuiltIn"]]
+    _attributes: ClassVar[set[str]]  # that the built-in class has
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__module__.startswith("lqrframe."):
             cls._kind = cls
+            cls._attributes = {name for kind in cls.__mro__ for name in get_annotations(kind)}
 
     def plain(self) -> "BuiltIn":
         """Return the built-in part alone."""
@@ -41,7 +44,7 @@ class BuiltIn(Value, Constraint):
 
     @classmethod
     def _keeps(cls, name: str) -> bool:
-        return any(name in vars(kind).get("__annotations__", ()) for kind in cls._kind.__mro__)
+        return name in cls._attributes
 
     @classmethod
     def _extras(cls, member: "BuiltIn") -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Limits on the energy of signals, and on the size of the input beside the state."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -51,7 +53,7 @@ class EnergyConstraint(SignalLimits, SmoothConstraint):
         ratio = as_positive(ratio, "input_to_state", finite=False)
         self._keep_limits(states, inputs, input_to_state=ratio if ratio < np.inf else None)
 
-    def _tighter_options(self, other: "EnergyConstraint") -> dict[str, Any]:
+    def _tighter_options(self, other: EnergyConstraint) -> dict[str, Any]:
         return {
             "input_to_state": min(self.input_to_state or np.inf, other.input_to_state or np.inf)
         }

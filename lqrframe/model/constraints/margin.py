@@ -1,5 +1,7 @@
 """A disk margin at the plant's inputs."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """Limits on the largest value of each signal."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from lqrframe.model.constraints.base import Check, ClosedLoop, StatedProblem

@@ -1,5 +1,7 @@
 """A region for the closed loop's poles."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from lqrframe.errors import InvalidProblemError

@@ -1,5 +1,7 @@
 """What limits on each state and each input have in common."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self

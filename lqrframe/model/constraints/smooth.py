@@ -1,5 +1,7 @@
 """Constraints that a general optimizer can honour."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Which sensors each actuator may read."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -53,7 +55,7 @@ class StructureConstraint(BuiltIn):
         self._keep(mask=mask, C=None if C is None else as_array(C, "C"))
 
     @classmethod
-    def measured(cls, states: Signals) -> "StructureConstraint":
+    def measured(cls, states: Signals) -> StructureConstraint:
         """Every input may read these states, given by name or index, and no others.
 
         Examples
@@ -69,7 +71,7 @@ class StructureConstraint(BuiltIn):
     def decentralized(
         cls,
         groups: Mapping[Any, Signals] | Iterable[tuple[Signals, Signals]],
-    ) -> "StructureConstraint":
+    ) -> StructureConstraint:
         """Each group of inputs may read its own states. An input in no group reads nothing.
 
         Parameters
@@ -94,14 +96,14 @@ class StructureConstraint(BuiltIn):
         named = tuple((tuple(as_list(u)), tuple(as_list(x))) for u, x in pairs)
         return _NamedStructure(named, cls)
 
-    def bind(self, states: Sequence[str], inputs: Sequence[str]) -> "StructureConstraint":
+    def bind(self, states: Sequence[str], inputs: Sequence[str]) -> StructureConstraint:
         """Return the structure with a full mask, checked against the plant's size."""
         C = None if self.C is None else as_matrix(self.C, "C", columns=len(states))
         shape = len(inputs), len(states if C is None else C)
         mask = np.ones(shape) if self.mask is None else as_matrix(self.mask, "mask", *shape)
         return self.replace(mask=mask, C=C)
 
-    def intersect(self, other: "StructureConstraint") -> "StructureConstraint | None":
+    def intersect(self, other: StructureConstraint) -> StructureConstraint | None:
         """Return the structure of the gains that have both, unless that would lose a check."""
         if not self.covers(other):
             return other.intersect(self) if other.covers(self) else None

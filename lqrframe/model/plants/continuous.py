@@ -1,5 +1,7 @@
 """A continuous-time plant known by its matrices."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -61,7 +63,7 @@ class ContinuousPlant(Model):
         self._keep_matrices(A, B, C, states, inputs, D, outputs)
 
     @classmethod
-    def from_control(cls, sys: Any) -> "ContinuousPlant":
+    def from_control(cls, sys: Any) -> ContinuousPlant:
         """Take a continuous python-control system with its names.
 
         Examples
@@ -89,7 +91,7 @@ class ContinuousPlant(Model):
         inputs: Sequence[str] | None = None,
         D: ArrayLike | None = None,
         outputs: Sequence[str] | None = None,
-    ) -> "ContinuousPlant":
+    ) -> ContinuousPlant:
         """Take `E dx/dt = Ax + Bu`, as finite-element and multibody tools give it.
 
         The states stay the same, so weights and gains are on the same `x`.

@@ -1,5 +1,7 @@
 """Discrete-time plants, known by their matrices or as a function. Each can make the other."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -86,7 +88,7 @@ class Plant(Model):
         inputs: Sequence[str] | None = None,
         D: ArrayLike | None = None,
         outputs: Sequence[str] | None = None,
-    ) -> "Plant":
+    ) -> Plant:
         """Sample `dx/dt = Ax + Bu` with the input held for each period `dt`.
 
         Examples
@@ -103,7 +105,7 @@ class Plant(Model):
         return flow.replace(A=A, B=B, dt=dt)
 
     @classmethod
-    def from_control(cls, sys: Any, dt: float | None = None) -> "Plant":
+    def from_control(cls, sys: Any, dt: float | None = None) -> Plant:
         """Take a python-control system with its names. A continuous one is sampled at `dt`.
 
         Examples
@@ -126,7 +128,7 @@ class Plant(Model):
             )
         return cls(**arguments, dt=own)
 
-    def simulator(self) -> "Simulator":
+    def simulator(self) -> Simulator:
         """Return the plant as a black box.
 
         Examples
@@ -142,7 +144,7 @@ class Plant(Model):
         following: Array = self.A @ x + self.B @ u
         return following
 
-    def with_input_delay(self, steps: int) -> "Plant":
+    def with_input_delay(self, steps: int) -> Plant:
         """Make each input act `steps` periods late. Past inputs become states, newest first.
 
         Examples

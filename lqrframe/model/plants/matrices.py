@@ -1,5 +1,7 @@
 """A plant known by its matrices, in either domain of time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """A plant known only by a log of its states and inputs."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -120,7 +122,7 @@ class Trajectories(Dynamics):
         offset: bool = False,
         drop_outliers: bool = False,
         dt: float | None = None,
-    ) -> "Trajectories":
+    ) -> Trajectories:
         """Pick a log out of a table by column names.
 
         Parameters
