@@ -4,6 +4,7 @@ from lqrframe.design.designer import Designer, available_designers, fitting_desi
 from lqrframe.design.discovery import discover
 from lqrframe.errors import InvalidProblemError, UnsupportedProblemError
 from lqrframe.errors.wording import one_of, suggestion
+from lqrframe.model.plants.discrete import Simulator
 from lqrframe.model.problem import DesignProblem, require_problem
 from lqrframe.monitor import Callback
 from lqrframe.verification.result import DesignResult
@@ -82,7 +83,7 @@ def _choose(problem: DesignProblem) -> Designer:
     kinds = " and ".join(type(constraint).__name__ for constraint in problem.constraints)
     if able := [name for name, _ in fitting_designers(problem)]:
         remedy = f"Ask for {one_of(able)} by name."
-    elif reason := next(objections(problem), None):
+    elif not isinstance(problem.plant, Simulator) and (reason := next(objections(problem), None)):
         remedy = reason
     else:
         remedy = "Give a Plant, drop a constraint, or install a designer that accepts it."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -94,9 +94,9 @@ class CautiousLQR(Designer):
     CautiousLQR ARE False
     """
 
-    accepts = (Constraint,)
+    accepts: ClassVar[tuple[type[Constraint], ...]] = (Constraint,)
     needs_model = False
-    priority = 11
+    priority: ClassVar[float | None] = 11
 
     def objection(self, problem: DesignProblem) -> str | None:
         """Refuse anything but a log, and constraints that `solve` does not take on a model."""

@@ -195,3 +195,20 @@ def test_checks_that_come_and_go_are_refused():
 
     with pytest.raises(lq.DesignFailedError, match="as many"):
         lq.solve(MASS.replace(constraints=Fickle()))
+
+
+def test_a_cost_of_the_input_alone():
+    limit = lq.PoleConstraint(decay=1)
+    assert pytest.approx(0.9 - 1 / np.e) == lq.solve(problem(0.9, 1, Q=0, constraints=limit)).K
+    mass = lq.ContinuousPlant([[0, 1], [0, 0]], [0, 1])
+    assert lq.solve(lq.DesignProblem(mass, lq.Cost(0, 1), limit)).K.ravel() == pytest.approx(
+        [1, 2], 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "limits", [[lq.PoleConstraint(1), lq.StructureConstraint(0)], [lq.PoleConstraint(1e4)]]
+)
+def test_what_is_far_out_of_reach_is_still_a_miss(limits):
+    with pytest.raises(lq.DesignFailedError, match="decay rate is"):
+        lq.solve(problem(0.9, 0.3, constraints=limits))

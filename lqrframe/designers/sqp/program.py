@@ -7,6 +7,7 @@ import numpy as np
 from lqrframe.errors import DesignFailedError
 from lqrframe.model.constraints.base import Check
 from lqrframe.model.constraints.smooth import SmoothConstraint
+from lqrframe.model.cost import Cost
 from lqrframe.model.problem import DesignProblem
 from lqrframe.monitor import Monitor
 from lqrframe.numerics.linalg import Array
@@ -14,6 +15,7 @@ from lqrframe.toolkit import Objective, Point, normalized
 from lqrframe.verification.result import DesignResult
 
 _FEASIBLE = 2e-7  # of an inequality: well within the 1e-6 of a check
+_TRACE = 1e-9  # of a weight, in normalized units
 _STEP = 1e-6  # of a finite difference, where a step of one would double the cost
 
 
@@ -50,10 +52,12 @@ class Program:
         self._inputs, outputs = np.nonzero(mask)
         self._sensors = C[outputs]
 
-        # The initial states may leave a direction of the gain free of cost, but not of size.
+        # The weights or the initial states may leave a change free of cost, but not of size.
         scaled, restore = normalized(problem)
         Z = scaled.Z + 1e-3 * np.trace(scaled.Z) / n * np.eye(n)
-        self._metric = Objective(scaled.replace(initial_covariance=Z))
+        cost = scaled.cost.replace(Q=scaled.cost.Q + _TRACE * np.eye(n))
+        self._metric = Objective(scaled.replace(cost=cost, initial_covariance=Z))
+        self._plain = scaled.replace(cost=Cost(1, 1))
         self._units = restore(np.ones((m, n)))
 
     def at(self, K: Array) -> Candidate | None:
@@ -72,6 +76,11 @@ class Program:
         """A gain of the structure near any gain, which is that gain if it stabilizes."""
         return self.at(self.objective.stabilizing_gain(monitor, K))
 
+    def plain_gain(self) -> Array:
+        """The LQR gain for equal weights in normalized units, whatever the problem's own are."""
+        K: Array = Objective(self._plain).minimize()[0].K * self._units
+        return K
+
     def missed(self, candidate: Candidate) -> list[Check]:
         """The checks that fail. They are the true test, and may be finer than the inequalities."""
         result = DesignResult(self.problem, candidate.point.K, candidate.point.X)
@@ -83,7 +92,8 @@ class Program:
         So the optimizer takes the same steps in any units, and starts with a fair Hessian.
         """
         point, (m, n) = self._metric.at(K / self._units), K.shape
-        assert point is not None
+        if point is None:  # it is within rounding of the edge of stability
+            return np.zeros((0, m, n))
         entries = np.eye(m)[self._inputs, :, None] * self._sensors[:, None]
         scaled = entries / self._units
         curved = 2 * point.P[n:, n:] @ scaled @ point.Sigma / abs(point.cost)

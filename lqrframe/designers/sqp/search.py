@@ -130,7 +130,8 @@ class _Round:
 
     def run(self) -> bool:
         """Whether it ended at a minimum."""
-        size = len(self.directions)
+        if not (size := len(self.directions)):
+            return False
         with suppress(_StopError):
             found = minimize(
                 self._objective,

@@ -21,13 +21,18 @@ def free_start(program: Program, monitor: Monitor) -> tuple[Candidate, bool]:
     problem = program.problem
     starts = None if problem.structure else 1
     point, converged = program.objective.minimize(None, monitor, starts=starts)
-    if found := program.at(point.K):
+    found = program.at(point.K)
+    if found and (found.is_feasible or found.point.cost):
         return found, converged
-    # Peaks and margins need a stable loop, which a discount does not ask for.
+    # Peaks and margins need a stable loop, which a discount does not ask for, and a cost that does
+    # not see a mode leaves it on the edge.
     with suppress(DesignFailedError):
-        K = Objective(_undiscounted(problem)).minimize(None, monitor, starts=starts)[0].K
-        if found := program.at(K):
-            return found, False
+        if problem.cost.discount < 1:
+            K = Objective(_undiscounted(problem)).minimize(None, monitor, starts=starts)[0].K
+            if stable := program.at(K):
+                return stable, False
+        if plain := program.near(program.plain_gain(), monitor):
+            return plain, False
     raise DesignFailedError(
         "The search cannot start, since a check has no finite value at the optimum without the "
         "specification. Peaks and margins need a stable loop, and a SmoothConstraint a value.",
@@ -62,7 +67,10 @@ def _has_settled(before: Candidate, after: Candidate) -> bool:
 def perturbed(program: Program, best: Candidate, rng: np.random.Generator) -> Candidate:
     """A random gain near the best, from which a search can get past a kink or a local minimum."""
     directions = program.directions(best.point.K)
-    step = np.tensordot(rng.normal(size=len(directions)), directions, 1) / len(directions) ** 0.5
+    step = (
+        np.tensordot(rng.normal(size=len(directions)), directions, 1)
+        / (len(directions) or 1) ** 0.5
+    )
     tries = (program.at(best.point.K + _PERTURBATION / 2**i * step) for i in range(20))
     return next(filter(None, tries), best)
 

@@ -51,7 +51,7 @@ class MovingPoles:
             unit = rate or 1e-3 * np.abs(poles).mean()
             excess, slopes = (poles + rate) / unit, slopes / unit
         else:
-            growth = rate * (self.dt or 1)
+            growth = min(rate * (self.dt or 1), 36)  # beyond that, a pole is zero to rounding
             radius = np.exp(-growth)
             unit = radius * (growth or 1e-3 * np.abs(1 - poles).mean())
             side = np.where(poles.real < 0, -1, 1)
