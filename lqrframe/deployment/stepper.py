@@ -101,9 +101,9 @@ class Stepper:
         """The memory if `u` acts. `wanted` holds the raw inputs and the integral steps."""
         shortfall, steps = u - wanted[: self._m], wanted[self._m :]
         share = np.sign(shortfall) * steps >= 0
-        if np.count_nonzero(wild := np.abs(steps) > self._bound):
+        if np.count_nonzero(faulty := np.abs(steps) > self._bound):
             share = share * 1.0
-            share[wild] *= (self._bound[wild] / steps[wild]) ** 2
+            share[faulty] *= (self._bound[faulty] / steps[faulty]) ** 2
         if (key := share.tobytes()) != self._last_share:  # it seldom changes
             self._last_share, self._clipped_through = key, self._through_with(share)
         terms = product[self._summed], u - self._realization.inputs.rest, shortfall

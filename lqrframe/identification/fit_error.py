@@ -50,8 +50,8 @@ class FitError:
 
     def expected_cost(self, X: Array) -> Array:
         """`tr(XΣₑ) G`: what the error adds to the weight on `[x; u]`, under the cost-to-go `X`."""
-        price = abs(inner(X, self.noise_root @ self.noise_root.T))
-        weights: Array = price * (self.spread_root.T @ self.spread_root)
+        noise_cost = abs(inner(X, self.noise_root @ self.noise_root.T))
+        weights: Array = noise_cost * (self.spread_root.T @ self.spread_root)
         return weights
 
     def risk(self, model: Plant, K: Array, radius: float) -> float:

@@ -30,7 +30,7 @@ _BINDING = 0.999  # of a limit; below this the slack is more than a rough solver
 _REPAIRS = 5  # one or two tightenings do, unless the solver is at its own tolerance
 _REPAIRABLE = 0.01  # a limit missed by more than this share is no matter of tolerance
 _SLACK_USED = 1e-5  # ρ missed by more than this share was bought, and not lost to tolerance
-_HIGHEST_PRICE = 1e9  # of slack, in optimal costs; beyond it the solver no longer sees the cost
+_HIGHEST_WEIGHT = 1e9  # of slack, in optimal costs; beyond it the solver no longer sees the cost
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class _Round:
 
 
 class _Program:
-    """The program, compiled once. Its centre, its price on slack and its margins can change."""
+    """The program, compiled once. Its centre, its weight on slack and its margins can change."""
 
     def __init__(
         self, problem: DesignProblem, system: System, unconstrained: UnconstrainedOptimum
@@ -74,7 +74,7 @@ class _Program:
 
         # The ρ inequality, multiplied by W⁻¹ from both sides. `centre` is W⁻¹T.
         n, m = system.B.shape
-        self.centre, self.price = cp.Parameter((n, n)), cp.Parameter(nonneg=True)
+        self.centre, self.penalty_weight = cp.Parameter((n, n)), cp.Parameter(nonneg=True)
         slack = cp.Variable(nonneg=True)
         WG, WY = (
             self.centre @ primal.G @ coordinates.T.T,
@@ -87,7 +87,7 @@ class _Program:
 
         self.with_bound = cp.Problem(cp.Minimize(primal.cost), [*convex, bound(self.margins[-1])])
         self.with_slack = cp.Problem(
-            cp.Minimize(primal.cost + self.price * slack),
+            cp.Minimize(primal.cost + self.penalty_weight * slack),
             [*convex, bound(self.margins[-1] + slack)],
         )
 
@@ -214,10 +214,10 @@ class ConstrainedSDP(SemidefiniteDesigner):
         return found
 
     def _recentre(self, program: _Program, last: _Round, monitor: Monitor) -> tuple[_Round, bool]:
-        """Pay for slack on ρ, at a price that rises for as long as the slack is used."""
-        best, program.price.value = None, 1.0
+        """Penalize slack on ρ, with a weight that rises for as long as the slack is used."""
+        best, program.penalty_weight.value = None, 1.0
         for _ in range(self.max_iter):
-            if monitor.should_stop or program.price.value > _HIGHEST_PRICE:
+            if monitor.should_stop or program.penalty_weight.value > _HIGHEST_WEIGHT:
                 break
             program.centre_on(last.G)
             try:
@@ -233,6 +233,6 @@ class ConstrainedSDP(SemidefiniteDesigner):
             ):
                 return best or found, True
             if found.ratios[-1] > FEASIBLE:
-                program.price.value *= 2
+                program.penalty_weight.value *= 2
             last = found
         return best or last, False

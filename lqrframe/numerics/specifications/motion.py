@@ -105,7 +105,7 @@ class Motion:
             self._changes.append(2 * last + last @ last)
         return self._changes[level]
 
-    def climb(
+    def refine(
         self, block: Block, points: Array, outputs: Array, starts: Array
     ) -> tuple[Array, Array]:
         """The size and tick of the top beside each of these points of the block."""

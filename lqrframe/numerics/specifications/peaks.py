@@ -28,7 +28,7 @@ def highest(motion: Motion) -> Array:
     for block in islice(motion.blocks(), _MOST_BLOCKS):
         peaks = np.fmax(peaks, block.sizes.max(axis=(0, 2)))
         points, outputs, starts = _tops(block, _NEAR * peaks)
-        np.maximum.at(peaks, outputs, motion.climb(block, points, outputs, starts)[0])
+        np.maximum.at(peaks, outputs, motion.refine(block, points, outputs, starts)[0])
         later = motion.later(block)
         if block.ticks[0] == 0:
             negligible = 1e-12 * later
@@ -72,7 +72,7 @@ def stretches(motion: Motion, limits: Array) -> Stretches:
         found.append((block.sizes[points, outputs, starts], block.ticks[points], outputs, starts))
         if block.level:
             points, outputs, starts = _tops(block, floors)
-            found.append((*motion.climb(block, points, outputs, starts), outputs, starts))
+            found.append((*motion.refine(block, points, outputs, starts), outputs, starts))
         if np.all(motion.later(block) <= np.maximum(floors - motion.lasting, 1e-6 * floors)):
             break
     sizes, ticks, outputs, starts = map(np.concatenate, zip(*found, strict=True))
