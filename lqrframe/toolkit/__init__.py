@@ -8,10 +8,9 @@ from lqrframe.model.rollout import rollout
 from lqrframe.toolkit.descent import descend
 from lqrframe.toolkit.normalization import normalized
 from lqrframe.toolkit.objective import Objective
-from lqrframe.toolkit.point import Minimum, Point
+from lqrframe.toolkit.point import Point
 
 __all__ = [
-    "Minimum",
     "Objective",
     "Point",
     "as_array",

@@ -33,7 +33,7 @@ from lqrframe.toolkit.line_search import search
 from lqrframe.toolkit.multipliers import LocalMinimum
 from lqrframe.toolkit.multistart import MultiStart, agree
 from lqrframe.toolkit.newton import TOL
-from lqrframe.toolkit.point import Minimum, Point, StepRule
+from lqrframe.toolkit.point import Point, StepRule
 from lqrframe.toolkit.scaled import ScaledObjective
 from lqrframe.toolkit.starts import MOST_STARTS, balanced_units, stabilize_by_newton, starting_gains
 from lqrframe.toolkit.unconstrained import UnconstrainedOptimum
@@ -164,7 +164,7 @@ class Objective:
         starts: int | None = 1,
         seed: int = 0,
         tol: float = TOL,
-    ) -> tuple[Minimum, bool]:
+    ) -> tuple[Point, bool]:
         """Find a local minimum within the structure, by Newton's method from each start.
 
         Parameters
@@ -186,7 +186,8 @@ class Objective:
 
         Returns
         -------
-        point : Minimum
+        point : Point
+            With its `multipliers` and `start_costs`.
         converged : bool
             Whether that is a local minimum.
 
@@ -196,6 +197,15 @@ class Objective:
             If no gain is found that stabilizes and, with `limits`, meets them.
         InfeasibleError, NoOptimumError
             With `limits` only, where it is proved that there is none.
+
+        Examples
+        --------
+        >>> import lqrframe as lq
+        >>> limit = lq.EnergyConstraint(inputs=3.01)
+        >>> problem = lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, 1), limit)
+        >>> point, converged = lq.toolkit.Objective(problem).minimize(limits=True)
+        >>> (point.multipliers > 0).tolist(), converged
+        ([False, True], True)
         """
         K0 = None if K0 is None else self._like_gain(K0, "K0")
         max_iter, limits = as_count(max_iter, "max_iter"), as_flag(limits, "limits")
@@ -214,7 +224,7 @@ class Objective:
         multistart = MultiStart(self._context, monitor, limits, count, max_iter, tol, least)
         return self._best(objective, multistart.run(objective, chain(given, own)))
 
-    def _best(self, objective: ScaledObjective, minima: list[LocalMinimum]) -> tuple[Minimum, bool]:
+    def _best(self, objective: ScaledObjective, minima: list[LocalMinimum]) -> tuple[Point, bool]:
         best = min(minima, key=LocalMinimum.rank)
         K = read_only(objective.entries.users_gain(best.L))
         if not best.feasible:
@@ -225,9 +235,10 @@ class Objective:
             )
         scaled = objective.unstructured.at(objective.entries.gain(best.L))
         assert scaled is not None
-        point = Minimum(scaled, objective.entries, self)
-        costs = [each.cost if each.feasible else np.inf for each in minima]
-        vars(point).update(K=K, multipliers=best.multipliers, start_costs=costs)
+        point = Point(scaled, objective.entries, self)
+        vars(point)["K"] = K  # exactly within the structure, which scaling back would round
+        point.multipliers = best.multipliers
+        point.start_costs = [each.cost if each.feasible else np.inf for each in minima]
         return point, any(each.converged and agree(each.cost, best.cost) for each in minima)
 
     def _starts_to_stabilize(self, K0: Array | None) -> Iterator[tuple[ScaledObjective, Array]]:

@@ -21,6 +21,12 @@ class Point:
     ----------
     cost : float
         `tr(ZX)`.
+    multipliers : ndarray or None
+        Of the energy limits, as a `Proposal` takes them. None unless the point comes from
+        `Objective.minimize` with ``limits=True``.
+    start_costs : list of float
+        For a point from `Objective.minimize`, the cost at which each start that stabilized has
+        ended, or infinity if it did not meet the limits. Empty for other points.
 
     Examples
     --------
@@ -35,6 +41,8 @@ class Point:
         # For the toolkit alone: this point in its own units, the structure, and who made it.
         self.scaled, self.entries, self.owner = scaled, entries, owner
         self.cost, self._units = scaled.cost, scaled.objective.units
+        self.multipliers: Array | None = None
+        self.start_costs: list[float] = []
 
     @lazy
     def K(self) -> Array:
@@ -110,29 +118,6 @@ class Point:
 
     def __repr__(self) -> str:
         return f"<Point of cost {self.cost:.7g}>"
-
-
-class Minimum(Point):
-    """The `Point` that `Objective.minimize` returns, with what the search has learned.
-
-    Attributes
-    ----------
-    multipliers : ndarray or None
-        Of the energy limits, as a `Proposal` takes them. None unless limits were honoured.
-    start_costs : list of float
-        Where each start that stabilized has ended. Infinite if it did not meet the limits.
-
-    Examples
-    --------
-    >>> import lqrframe as lq
-    >>> problem = lq.DesignProblem(lq.Plant(2, 1), lq.Cost(1, 1), lq.EnergyConstraint(inputs=3.01))
-    >>> point, converged = lq.toolkit.Objective(problem).minimize(limits=True)
-    >>> (point.multipliers > 0).tolist(), converged
-    ([False, True], True)
-    """
-
-    multipliers: Array | None
-    start_costs: list[float]
 
 
 # A method's steps: given a point and a tolerance, it yields ever better points, and then returns
