@@ -59,8 +59,9 @@ class Estimator(Frozen):
     def _report(self) -> Report:
         states, sensors = self.plant.state_names, self.plant.output_names
         spread = np.sqrt(np.abs(self.P.diagonal()))[:, None]
+        stability = "not stable" if self.marginal_modes else "stable"
         tables: list[Sequence[Sequence[str]]] = [
-            [(), *pole_rows(self.poles, self.plant.domain, stable=not self.marginal_modes)],
+            [(), *pole_rows(self.poles, self.plant.domain, stability)],
             matrix_table("L" if self.M is None else "L (predictor)", states, sensors, self.L),
             *([] if self.M is None else [matrix_table("M (filter)", states, sensors, self.M)]),
             matrix_table("error of", states, ["standard deviation"], spread),

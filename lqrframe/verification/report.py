@@ -86,7 +86,7 @@ def _summary(result: Any) -> list[tuple[str, str]]:
     rows = [
         ("cost", f"{result.cost:.7g}"),
         ("lower bound", f"{result.lower_bound:.7g} (gap {format_gap(result.gap)})"),
-        *pole_rows(result.poles, result.model.domain, result.stable),
+        *pole_rows(result.poles, result.model.domain, _stability(result)),
     ]
     if result.checks and (free := result.unconstrained_cost) > 0 and result.cost < math.inf:
         price = f"the constraints add {format_gap(max(result.cost / free - 1, 0))}"
@@ -100,6 +100,15 @@ def _summary(result: Any) -> list[tuple[str, str]]:
     return rows
 
 
+def _stability(result: Any) -> str:
+    if result.stable:
+        return "stable"
+    # The poles are the fit's, and the data can doubt or refute what they say.
+    if result.uncertainty and abs(result.poles[0]) < 1:
+        return "on the fit, but the data do not show that the loop is stable"
+    return "not stable"
+
+
 def _caution_rows(details: dict[str, Any]) -> list[tuple[str, str]]:
     """What `CautiousLQR` has to say."""
     if details["experiment"] is None:
@@ -109,12 +118,12 @@ def _caution_rows(details: dict[str, Any]) -> list[tuple[str, str]]:
     return [("caution", caution), *zip_longest(["to need less"], lines, fillvalue="")]
 
 
-def pole_rows(poles: Array, domain: str, stable: bool) -> list[tuple[str, str]]:
+def pole_rows(poles: Array, domain: str, stability: str) -> list[tuple[str, str]]:
     """The first few of some poles that are sorted slowest first, and how slow that one is."""
     first = listing((format_number(pole) for pole in poles if pole.imag >= 0), most=3)
     label = "pole radius" if domain == "discrete" else "largest real part"
     extent = DOMAINS[domain].extent(poles[0])
-    return [("poles", first), (label, f"{extent + 0:.7g} ({'stable' if stable else 'not stable'})")]
+    return [("poles", first), (label, f"{extent + 0:.7g} ({stability})")]
 
 
 def _gain_table(result: Any) -> list[list[str]]:

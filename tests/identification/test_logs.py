@@ -75,10 +75,16 @@ def test_a_gain_that_works_passes_with_the_margins_of_the_arx_model():
 def test_noise_at_frequencies_that_the_log_leaves_out_refutes_nothing(seed):
     x, u = run(lq.Plant(0.97, 0.2), rows=1500, hold=12, seed=seed)
     x += 0.1 * x.std() * np.random.default_rng(seed).normal(size=x.shape)
+    stated = lq.DesignProblem(lq.Trajectories(x, u), COST)
+    # This gain works on the plant, which the log can neither show nor deny.
+    with pytest.warns(lq.LQRWarning, match="cannot settle"):
+        result = lq.evaluate(stated, 4.5)
+    assert (result.status, result.stable) == ("estimated", False)
+    assert "on the fit, but the data do not show" in str(result)
     with collected_warnings():
-        result = lq.evaluate(lq.DesignProblem(lq.Trajectories(x, u), COST), 4.5)
-    assert result.status == "estimated"
-    assert result.stable == (result.uncertainty.stable_share > 0.5)
+        cautious = lq.solve(stated)
+    assert cautious.stable
+    assert abs(0.97 - 0.2 * cautious.K.item()) < 0.97
 
 
 def test_a_few_steps_settle_nothing_and_the_warning_names_the_experiment():
