@@ -162,18 +162,15 @@ def natural_units(system: System, *, exact: bool = True) -> Units:
     With `exact` they are powers of two, so that a change to them adds no rounding. Without it they
     follow a change of the user's units smoothly.
     """
-    n, (x, input_weight) = len(system.A), _weighted_units(system)
+    n, seen = len(system.A), np.sqrt(np.abs(system.Q.diagonal()))
+    x, input_weight = weighted_units(system, seen)
     if n >= SMALL:
         x = _better_start(system, x, input_weight)
     drift = (system.A - system.time.still * np.eye(n)) * x / x[:, None]
-    seen, reach, rate = (
-        np.sqrt(np.abs(system.Q.diagonal())) * x,
-        np.square(system.B / x[:, None]),
-        1.0,
-    )
+    seen, reach, rate = seen * x, np.square(system.B / x[:, None]), 1.0
     if system.time is not DISCRETE:
         # Steps of the fastest motion take the unit of time out.
-        rate = _fastest_rate(drift, np.sqrt(reach.dot(1 / nonzero(input_weight))), seen)
+        rate = fastest_rate(drift, np.sqrt(reach.dot(1 / nonzero(input_weight))), seen)
         drift, reach = drift / rate, reach / rate**2
     effort = nonzero(input_weight + reach.sum(axis=0))
 
@@ -182,31 +179,12 @@ def natural_units(system: System, *, exact: bool = True) -> Units:
     graph[:n, :n], graph[:n, n], graph[n, :n] = drift, np.sqrt(reach.dot(1 / effort)), seen
     balance = dgebal(graph, scale=1, overwrite_a=1)[3]
     x, u = x * balance[:n] / balance[n], 1 / np.sqrt(effort)
-    return Units(_power_of_two(x), _power_of_two(u), rate) if exact else Units(x, u, rate)
+    return Units(power_of_two(x), power_of_two(u), rate) if exact else Units(x, u, rate)
 
 
-def plain_units(system: System) -> Units:
-    """Units in which states weigh alike and no coupling is large, while a tiny one stays tiny.
-
-    Natural units would spread a speck of noise over all the couplings of its loop. Here `rate` is
-    below one for a discrete plant that moves little in a step.
-    """
-    x, input_weight = _weighted_units(system)
-    drift = np.abs(system.A - system.time.still * np.eye(len(x))) * x / x[:, None]
-    seen, reach = np.sqrt(np.abs(system.Q.diagonal())) * x, np.square(system.B / x[:, None])
-    effort = nonzero(input_weight + (system.time is DISCRETE) * reach.sum(axis=0))
-    pushed = np.sqrt(reach.dot(1 / effort))
-    rate = _fastest_rate(drift, pushed, seen)
-    graph = drift + np.outer(pushed, seen) + rate * np.eye(len(x))
-    x = x * dgebal(graph, scale=1)[3]
-    rate = min(rate, 1.0) if system.time is DISCRETE else rate
-    return Units(_power_of_two(x), _power_of_two(1 / np.sqrt(effort)), rate)
-
-
-def _weighted_units(system: System) -> tuple[Array, Array]:
-    """Units in which each weighted state weighs one, and the weight of each input."""
-    seen, input_weight = np.sqrt(np.abs(system.Q.diagonal())), np.abs(system.R.diagonal())
-    weighted = seen > 0
+def weighted_units(system: System, seen: Array) -> tuple[Array, Array]:
+    """Units in which `seen`, the root of each state's weight, is one, and each input's weight."""
+    weighted, input_weight = seen > 0, np.abs(system.R.diagonal())
     if weighted.all():
         return 1 / seen, input_weight
     # Balancing settles the unweighted states; they only need to start at a typical size.
@@ -253,7 +231,7 @@ def _symmetric_units(squares: Array, mutual: Array, start: Array) -> Array:
     return units
 
 
-def _fastest_rate(drift: Array, pushed: Array, seen: Array) -> float:
+def fastest_rate(drift: Array, pushed: Array, seen: Array) -> float:
     """The Perron root of all couplings, feedback included, which no change of units alters."""
     couplings = np.abs(drift) + np.outer(pushed, seen)
     v, growths = np.ones(len(drift)), []
@@ -267,6 +245,7 @@ def _fastest_rate(drift: Array, pushed: Array, seen: Array) -> float:
     return float(np.exp(np.log(growths[6:]).mean()))
 
 
-def _power_of_two(scale: Array) -> Array:
+def power_of_two(scale: Array) -> Array:
+    """Rounded down to one, so that scaling by it is exact."""
     rounded: Array = np.ldexp(0.5, np.frexp(scale)[1])
     return rounded

@@ -67,8 +67,27 @@ def test_a_correction_in_singles_leaves_nine_digits():
 def test_a_large_plant_with_an_unweighted_integrator_is_still_refused():
     A, B, C = rod()
     A, B = scipy.linalg.block_diag(A, 0), np.vstack([B, [1, 0]])
-    with pytest.raises(lq.NoOptimumError, match=r"x\[120\]"):
+    with pytest.raises(lq.NoOptimumError, match=r"x\[120\].*allow_marginal"):
         lq.lqr(A, B, np.pad(C.T @ C, (0, 1)), 1)
+
+
+@pytest.mark.parametrize("flow", [0, 100])
+@pytest.mark.parametrize("spread", [0, 2])
+@pytest.mark.parametrize("extra", ["meter", "sum", "load"])
+def test_a_marginal_mode_beside_weights_that_fade_leaves_the_other_gains(extra, spread, flow):
+    A, B, C = rod(n := 30)
+    A = A + flow * n * (np.eye(n, k=-1) - np.eye(n))
+    wanted = control.lqr(A, B, C.T @ C, np.eye(2), method="scipy")[0]
+    A, B, C = scipy.linalg.block_diag(A, 0), np.vstack([B, [0, 0]]), np.pad(C, [(0, 0), (0, 1)])
+    if extra == "meter":
+        B[n, 0] = 1
+    elif extra == "sum":
+        A[n] = C[0]
+    else:
+        A[:, n] = B[:, 0]
+    x = 10 ** np.random.default_rng(0).uniform(-spread, spread, n + 1)
+    K, *_ = lq.lqr(A * x / x[:, None], B / x[:, None], (C * x).T @ (C * x), 1, allow_marginal=True)
+    assert distance((K / x)[:, :n], wanted) < 1e-7
 
 
 def test_weights_that_fade_do_not_distort_the_units():

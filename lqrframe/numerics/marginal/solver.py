@@ -24,9 +24,10 @@ from lqrframe.numerics.marginal.split_loop import (
     split_off_slowest,
 )
 from lqrframe.numerics.marginal.subspaces import Spectrum, pole_rounding
+from lqrframe.numerics.marginal.units import plain_units
 from lqrframe.numerics.pbh import Eigenmode
 from lqrframe.numerics.riccati.solver import NoSolutionError, RiccatiSolution, solve_riccati
-from lqrframe.numerics.system import System, Units, lift, plain_units
+from lqrframe.numerics.system import System, Units, lift
 
 # Discounts that give Newton's method its start, as shares of the fastest rate. The first serves
 # nearly always. Noisy Jordan blocks call for more, and the slow modes of a stiff plant for less.
