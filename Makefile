@@ -11,8 +11,9 @@ PLUGINS := $(patsubst %/setup.cfg,%,$(wildcard plugins/*/setup.cfg))
 demo: $(VENV)/.base
 	$(BIN)/python tutorials/01_first_design.py
 
+# One BLAS thread for each worker, or they fight for the cores.
 test: $(VENV)/.test $(VENV)/.plugins
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 # The same tests, with every package that setup.cfg gives a floor held to that floor.
 test-oldest:
