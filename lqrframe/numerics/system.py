@@ -246,6 +246,6 @@ def fastest_rate(drift: Array, pushed: Array, seen: Array) -> float:
 
 
 def power_of_two(scale: Array) -> Array:
-    """Rounded down to one, so that scaling by it is exact."""
+    """Round down to a power of two, so that scaling by it is exact."""
     rounded: Array = np.ldexp(0.5, np.frexp(scale)[1])
     return rounded
